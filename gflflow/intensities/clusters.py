@@ -6,10 +6,13 @@ import numpy as np
 
 from gflflow.intensities import NO_SIGNAL, SUMMARIES
 from gflflow.intensities.channels import Floats
+from gflflow.intensities.elementary import HALF, ONE, ZERO, at_least, at_most, log2, single
+from gflflow.jit import kernel
 
 GENOTYPES = ("AA", "AB", "BB")
 LOSS = 0.55  # the fall in log2 R from two copies to one, as men's X shows on both makers' arrays
 _NOISE = 0.2  # An LRR this little below zero says nothing of the copy number.
+_BEYOND = np.float32(1.25)  # of the way from AB to a homozygous center
 
 
 class Clusters(NamedTuple):
@@ -40,13 +43,32 @@ def to_signals(
     if contrast:
         loss = np.clip((-to_signals(theta, log_r, clusters)[0] - _NOISE) / (LOSS - _NOISE), 0, 1)
         theta = theta + (theta - clusters.theta[1]) * contrast * loss
-    (t_aa, t_ab, t_bb), (r_aa, r_ab, r_bb) = clusters
-    offset = theta - t_ab
-    toward_a = np.minimum(offset, 0) / (t_aa - t_ab)
-    toward_b = np.maximum(offset, 0) / (t_bb - t_ab)
-    baf = np.clip(0.5 + 0.5 * (toward_b - toward_a), 0, 1)
-    # fmax takes a missing θ for that of AB. The limits keep the line from nearing zero.
-    expected = r_ab + np.fmax(np.minimum(toward_a, 1.25), 0) * (r_aa - r_ab)
-    expected += np.fmax(np.minimum(toward_b, 1.25), 0) * (r_bb - r_ab)
-    expected = np.maximum(expected, 0.5 * clusters.r.min(axis=0))
-    return np.maximum(log_r - np.log2(expected), np.float32(NO_SIGNAL)), baf
+    shape, size = theta.shape, theta.shape[-1]
+    given = (np.require(v, np.float32, ["C", "W"]) for v in (theta, log_r, *clusters))
+    theta, log_r, *centers = given
+    lrr, baf = np.empty((2, *shape), np.float32)
+    for rows in zip(*(v.reshape(-1, size) for v in (theta, log_r, lrr, baf)), strict=True):
+        _compare(*rows, *centers)
+    return lrr, baf
+
+
+@kernel
+def _compare(theta: Floats, log_r: Floats, lrr: Floats, baf: Floats, t: Floats, r: Floats) -> None:
+    # Loops that write one array each are vectorized.
+    for j in range(len(theta)):
+        toward_a, toward_b = _shares(theta[j], t[0, j], t[1, j], t[2, j])
+        baf[j] = at_most(at_least(HALF + HALF * (toward_b - toward_a), ZERO), ONE)
+    for j in range(len(theta)):
+        toward_a, toward_b = _shares(theta[j], t[0, j], t[1, j], t[2, j])
+        aa, ab, bb = r[0, j], r[1, j], r[2, j]
+        # A missing θ counts as that of AB. The limits keep the line from nearing zero.
+        expected = ab + (at_most(toward_a, _BEYOND) if toward_a > 0 else ZERO) * (aa - ab)
+        expected += (at_most(toward_b, _BEYOND) if toward_b > 0 else ZERO) * (bb - ab)
+        expected = at_least(expected, HALF * at_most(at_most(aa, ab), bb))
+        lrr[j] = at_least(log_r[j] - log2(expected), single(NO_SIGNAL))
+
+
+@kernel
+def _shares(theta: float, aa: float, ab: float, bb: float) -> tuple[float, float]:
+    """How far θ is along the way from AB to AA, and to BB."""
+    return at_most(theta - ab, ZERO) / (aa - ab), at_least(theta - ab, ZERO) / (bb - ab)

@@ -1,14 +1,16 @@
 """Learning the clusters of some markers from many arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gflflow.intensities import deletions
 from gflflow.intensities.channels import Floats
 from gflflow.intensities.clusters import LOSS, Clusters
+from gflflow.intensities.elementary import HALF, ZERO, at_least, at_most, single
 from gflflow.intensities.genotypes import partition
 from gflflow.intensities.prior import Prior, shrunk, to_angle, to_theta
+from gflflow.jit import kernel
 
 # How a marker is inherited. Z and W count as X and Y, with the sexes reversed.
 DIPLOID, X_LINKED, Y_LINKED, HAPLOID = range(4)
@@ -19,6 +21,7 @@ _LOW = 3.0  # and below its brightest arrays, from which it may be none
 _WIDE = 1.6  # times the usual scatter of log R, from which a marker may have two levels
 _LINKED = 0.4  # the correlation of two markers' residuals that suggests a shared cause
 _MOST_INBRED = 0.99  # leaves room for a stray heterozygote
+_APART = np.float32(64)  # more than any two levels are
 _LEAST_GAP = 0.1  # between centers, as a share of the usual distance from AA to BB
 
 
@@ -151,31 +154,80 @@ def _fit_above(
     angle: Floats, level: Floats, floor: np.ndarray, prior: Prior, inbreeding: np.ndarray
 ) -> tuple[Fit, Floats]:
     """Three clusters of the values above a floor, as if they all had two copies, and residuals."""
-    used = (level >= floor[:, None]) & (angle == angle)
-    angle = np.where(used, angle, np.float32(np.nan))
-    found = partition(angle, prior, inbreeding)
-    genotype = (angle > found.cuts[0, :, None]).view(np.uint8) + (angle > found.cuts[1, :, None])
-
+    kept, ranked = np.empty_like(angle), np.empty_like(level)
+    _keep_above(angle, level, floor, kept)
+    found = partition(kept, prior, inbreeding)
     # One sort puts each genotype's levels in a range of their own.
-    apart = np.float32(64)
-    ranked = np.where(used, level + apart * genotype, np.float32(np.inf))
+    _set_apart(kept, level, found.cuts, ranked)
     ranked.sort()
     counts = found.counts.astype(int)
     first = np.cumsum(counts, axis=0) - counts
     rows, last = np.arange(len(level)), level.shape[1] - 1
-    low, high = (ranked[rows, np.clip(first + k // 2, 0, last)] for k in (counts - 1, counts))
-    medians = np.where(counts > 0, (low + high) / 2 - apart * np.arange(3, dtype="f4")[:, None], 0)
+    low, high = (ranked[rows, np.minimum(first + k // 2, last)] for k in (counts - 1, counts))
+    medians = np.where(counts > 0, (low + high) / 2 - _APART * np.arange(3, dtype="f4")[:, None], 0)
 
     # One step of Huber's mean from the median is nearly as precise as the mean.
-    limit = np.float32(3 * prior.level_sd)
-    away = np.where(used, level - medians.T.take(3 * rows[:, None] + genotype), np.float32(0))
-    np.clip(away, -2 * limit, 2 * limit, out=away)
-    size = found.counts.sum(axis=0)
-    level_sd = np.sqrt(shrunk(np.einsum("ma,ma->m", away, away), size, prior.level_sd**2))
-    near = away.clip(-limit / 2, limit / 2)
-    sums = np.stack([np.einsum("ma,ma->m", near, genotype == k) for k in range(3)])
-    levels = medians + sums / np.maximum(found.counts, 1)
+    away, sums = ranked, np.empty((4, len(level)), np.float32)
+    _residuals(kept, level, found.cuts, medians, np.float32(3 * prior.level_sd), away, sums)
+    level_sd = np.sqrt(shrunk(sums[3], found.counts.sum(axis=0), prior.level_sd**2))
+    levels = medians + sums[:3] / np.maximum(found.counts, 1)
 
     precision = np.vstack([found.counts / found.spread**2, found.counts / level_sd**2])
     centers, _ = prior.posterior(np.vstack([found.medians, levels]), precision)
     return Fit(centers, found.counts, found.spread, level_sd), away
+
+
+@kernel
+def _keep_above(angle: Floats, level: Floats, floor: np.ndarray, out: Floats) -> None:
+    for m in range(len(angle)):
+        least = floor[m]
+        for a in range(angle.shape[1]):
+            value = angle[m, a]
+            out[m, a] = value if level[m, a] >= least else single(np.nan)
+
+
+@kernel
+def _set_apart(angle: Floats, level: Floats, cuts: Floats, out: Floats) -> None:
+    for m in range(len(angle)):
+        aa, ab = cuts[0, m], cuts[1, m]
+        for a in range(angle.shape[1]):
+            at, value = angle[m, a], level[m, a]
+            value += (_APART if at > aa else ZERO) + (_APART if at > ab else ZERO)
+            out[m, a] = value if at == at else single(np.inf)
+
+
+@kernel
+def _residuals(
+    angle: Floats,
+    level: Floats,
+    cuts: Floats,
+    medians: Floats,
+    limit: Any,
+    away: Floats,
+    sums: Floats,
+) -> None:
+    """Each level less its genotype's median, their sums by genotype, and their sum of squares."""
+    for m in range(len(angle)):
+        aa, ab, first, second, third = (
+            cuts[0, m],
+            cuts[1, m],
+            medians[0, m],
+            medians[1, m],
+            medians[2, m],
+        )
+        for a in range(angle.shape[1]):
+            at, value = angle[m, a], level[m, a]
+            value -= third if at > ab else second if at > aa else first
+            value = at_most(at_least(value, -limit - limit), limit + limit)
+            away[m, a] = value if at == at else ZERO
+        every = above_aa = above_ab = squares = ZERO
+        for a in range(angle.shape[1]):
+            at, value = angle[m, a], away[m, a]
+            near = at_most(at_least(value, -HALF * limit), HALF * limit)
+            every, squares = every + near, squares + value * value
+            above_aa, above_ab = (
+                above_aa + near * single(at > aa),
+                above_ab + near * single(at > ab),
+            )
+        sums[0, m], sums[1, m] = every - above_aa, above_aa - above_ab
+        sums[2, m], sums[3, m] = above_ab, squares

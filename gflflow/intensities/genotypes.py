@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gflflow.intensities.channels import Floats
+from gflflow.intensities.elementary import ZERO
 from gflflow.intensities.prior import Prior, shrunk
+from gflflow.jit import kernel
 
 _ROUNDS = 2
 _NEAR = 1 / 8  # of the way from AA to BB: half way to the next cluster's ground
@@ -56,8 +58,8 @@ class _Ranked:
         self.values = np.full((n, width + 1), 2, np.float32)  # NaN becomes 2, above every angle
         np.fmin(angle, 2, out=self.values[:, :-1])
         self.values.sort()
-        self.sums = np.zeros_like(self.values)
-        np.cumsum(self.values[:, :-1], axis=1, out=self.sums[:, 1:])
+        self.sums = np.empty_like(self.values)
+        _sums_before(self.values, self.sums)
         self.origin = np.arange(n) * (width + 1)
         self.size = self.up_to(np.full(n, 1.5, np.float32))
 
@@ -81,6 +83,15 @@ class _Ranked:
             at += half * (self.values.take(at + (half - 1)) <= cut)
             size -= half
         return at - self.origin
+
+
+@kernel
+def _sums_before(values: Floats, out: Floats) -> None:
+    for m in range(len(values)):
+        total = ZERO
+        for k in range(values.shape[1]):
+            out[m, k] = total
+            total += values[m, k]
 
 
 def _settle(

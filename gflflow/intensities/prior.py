@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gflflow.intensities.channels import Floats
+from gflflow.intensities.elementary import ONE, ZERO, at_least, at_most, direction
+from gflflow.jit import kernel
 
 # Only the start: `Prior.refined` replaces these with what the cohort's markers show.
 _ANGLE_SD = 0.09  # of a center, as a share of the distance from AA to BB
@@ -18,7 +20,17 @@ _SPREAD_WEIGHT = 6  # arrays that the usual spread counts for, beside a marker's
 
 
 def to_angle(theta: Floats) -> Floats:
-    return np.arcsin(np.sqrt(np.clip(theta, 0, 1))) * np.float32(2 / np.pi)
+    """(2/π)·asin √θ, in a new array."""
+    angle = np.array(theta, np.float32, order="C")
+    _make_angles(angle.reshape(-1))
+    return angle
+
+
+@kernel
+def _make_angles(values: Floats) -> None:
+    for j in range(len(values)):
+        theta = at_most(at_least(values[j], ZERO), ONE)
+        values[j] = direction(np.sqrt(ONE - theta), np.sqrt(theta))
 
 
 def to_theta(angle: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from gflflow.files import atomic
 from gflflow.human import SEX_LINKED
-from gflflow.intensities.channels import STRETCH, Floats, Normalizer, from_polar
+from gflflow.intensities.channels import Floats, Normalizer, from_polar
 from gflflow.intensities.clusters import Clusters, lost_contrast, to_signals
 from gflflow.intensities.fit import DIPLOID, HAPLOID, X_LINKED, Y_LINKED, Markers, learn_clusters
 from gflflow.intensities.pilot import Pilot, pilot_markers, run_pilot
@@ -92,8 +92,8 @@ class Files:
         return Normalizer(self.kind, self._pools, np.load(self.folder / "typical.npy"))
 
     @cached_property
-    def centers(self) -> np.ndarray:
-        return np.asarray(np.load(self.folder / "centers.npy", mmap_mode="r"))
+    def clusters(self) -> Clusters:
+        return Clusters(*np.asarray(np.load(self.folder / "centers.npy", mmap_mode="c")))
 
     def normalize(self, signals: Mapping[str, Floats]) -> tuple[Floats, Floats]:
         """θ and log R of an array's X and Y, or R and θ."""
@@ -103,14 +103,9 @@ class Files:
             x, y = signals["x"], signals["y"]
         return self.normalizer.to_polar(x, y)
 
-    def convert(self, theta: Floats, log_r: Floats) -> Floats:
-        """LRR and BAF, as two rows."""
-        signals = np.empty((2, self.size), np.float32)
-        for start in range(0, self.size, STRETCH):
-            part = slice(start, start + STRETCH)
-            clusters = Clusters(*self.centers[..., part])
-            signals[:, part] = to_signals(theta[part], log_r[part], clusters, self.contrast)
-        return signals
+    def convert(self, theta: Floats, log_r: Floats) -> tuple[Floats, Floats]:
+        """LRR and BAF."""
+        return to_signals(theta, log_r, self.clusters, self.contrast)
 
     def write(self, row: int, signals: Mapping[str, Floats]) -> None:
         theta, log_r = self.normalize(signals)

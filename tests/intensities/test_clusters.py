@@ -6,15 +6,17 @@ import pytest
 from gflflow.intensities import RAW
 from gflflow.intensities.channels import Normalizer
 from gflflow.intensities.clusters import Clusters, to_signals
+from gflflow.intensities.elementary import direction, log2
 from gflflow.intensities.fit import DIPLOID, X_LINKED, Y_LINKED, Markers, learn_clusters
 from gflflow.intensities.pilot import pilot_markers, run_pilot
+from gflflow.intensities.prior import to_angle
 
 N = 1500
 X, Y, DELETED = slice(1100, 1400), slice(1400, N), slice(200, 260)
 
 
 def test_signals_by_hand():
-    clusters = Clusters(np.float32([[0.1], [0.4], [0.9]]), np.float32([[1], [2], [1.5]]))
+    clusters = Clusters(*np.float32([[[0.1], [0.4], [0.9]], [[1], [2], [1.5]]]).repeat(7, axis=2))
     theta = np.float32([0.1, 0.25, 0.4, 0.65, 0.07, 1, np.nan])
     r = np.float32([1, 3, 1, 1.75, 0.9, 1.4, 1e-5])
     lrr, baf = to_signals(theta, np.log2(r), clusters)
@@ -104,3 +106,18 @@ def test_inbred_lines_get_no_heterozygotes():
     cohort = Cohort(inbred=True)
     np.testing.assert_array_equal(cohort.pilot.sexes.one_x, cohort.men)
     assert (np.round(2 * cohort.baf) == cohort.genotype)[cohort.copies > 0].mean() > 0.998
+
+
+def test_the_series_agree_with_double_precision():
+    rng = np.random.default_rng(0)
+    x, y = np.float32(2.0 ** rng.uniform(-16, 16, (2, 2000)))
+    logs, angles = [log2(a) for a in x], [direction(a, b) for a, b in zip(x, y, strict=True)]
+    np.testing.assert_allclose(logs, np.log2(x, dtype=float), rtol=2e-7, atol=2e-7)
+    np.testing.assert_allclose(angles, np.arctan2(y, x, dtype=float) * 2 / np.pi, atol=2e-7)
+    theta = np.float32([*rng.random(2000), 0, 1, np.nan])
+    expected = np.arcsin(np.sqrt(theta, dtype=float)) * 2 / np.pi
+    np.testing.assert_allclose(to_angle(theta), expected, atol=2e-7)
+    zero, one, missing = np.float32([0, 1, np.nan])
+    assert (direction(one, zero), direction(zero, one), log2(one)) == (0, 1, 0)
+    undefined = direction(zero, zero), direction(missing, one), direction(one, missing)
+    assert np.isnan([*undefined, log2(missing)]).all()
