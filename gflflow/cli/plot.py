@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -17,7 +18,7 @@ from gflflow.report.clusters import cohort_at, verdicts
 from gflflow.report.figure import FORMATS, Panel, draw_signals
 from gflflow.report.results import Results
 from gflflow.report.windows import Loci, Track
-from gflflow.stages.shared.finished import StoredSignals, load_fits, load_results
+from gflflow.stages.shared.finished import StoredSignals, load_fits, load_results, read_calls
 from gflflow.wording import counted
 
 MAX_PANELS = 40
@@ -51,6 +52,9 @@ def plot(
             f"Check the build: chromosome {chrom} has them from {extent[0]:,} to {extent[-1]:,}.",
         )
 
+    low, high = min(start, position[0]), max(end, position[-1])
+    near = pl.col("chrom") == chrom, pl.col("start") <= high, pl.col("end") >= low
+    results = replace(results, calls=pl.concat(piece.filter(near) for piece in read_calls(paths)))
     events = pl.concat([results.calls, results.mosaic], how="diagonal_relaxed").filter(
         pl.col("chrom") == chrom, pl.col("start") <= position[-1], pl.col("end") >= position[0]
     )
@@ -58,12 +62,8 @@ def plot(
     own = inside.filter(pl.col("region").eq_missing(region_id)) if region_id else inside
     carriers = own.sort("quality", descending=True, nulls_last=True, maintain_order=True)
     labels, lines = choose_arrays(results, samples, family, carriers["sample"].to_list())
-    genotypes = dict(
-        results.genotypes.filter(pl.col("region").eq_missing(region_id))
-        .select("sample", "copy_number")
-        .collect()
-        .iter_rows()
-    )
+    listed = pl.concat(results.genotypes(pl.Series([region_id], dtype=pl.String).drop_nulls()))
+    genotypes = dict(listed["sample", "copy_number"].iter_rows())
     failed = set(results.members.filter(~pl.col("passed"))["sample"])
     fits = load_fits(paths, [(array, chrom) for array in labels])
     panels = []

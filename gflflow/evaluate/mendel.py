@@ -31,7 +31,14 @@ def mendel_report(
 
     `pedigree` is as declared, and `checked` lacks the parents that the SNP genotypes ruled out.
     """
-    families = _Families(callset.samples, pedigree, pedigree if checked is None else checked)
+    families = Families(callset.samples, pedigree, pedigree if checked is None else checked)
+    return report_on(families, callset, no_prior)
+
+
+def report_on(
+    families: "Families", callset: Callset, no_prior: Callset | None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`mendel_report`, for any of a cohort's regions."""
     counts, errors = families.examine(callset)
     regions = callset.regions
     if "flags" not in regions.columns:
@@ -70,7 +77,7 @@ def _conform(table: pl.DataFrame, columns: Columns) -> pl.DataFrame:
     return table.select(pl.col(name).cast(kind) for name, kind in columns.items())
 
 
-class _Families:
+class Families:
     """The typed people and their ancestors. Tables name people and regions by row number."""
 
     def __init__(self, samples: pl.DataFrame, declared: pl.DataFrame, checked: pl.DataFrame):
@@ -226,7 +233,7 @@ class _Trios:
     """Looks up children and their parents in the sparse genotypes of one linkage."""
 
     def __init__(
-        self, families: _Families, linkage: str, usual: np.ndarray, listed: pl.DataFrame
+        self, families: Families, linkage: str, usual: np.ndarray, listed: pl.DataFrame
     ) -> None:
         self.listed, self.usual = listed, pl.Series(usual)
         received = np.array([receives(linkage, sex) for sex in range(3)])[families.pedigree.sex]

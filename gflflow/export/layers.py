@@ -3,7 +3,7 @@
 A call may lie inside a longer one, and spans on XY lie among those on X once both are put on X.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
@@ -51,16 +51,3 @@ def flatten(
     )
     whole = table.filter(~pl.col("row").is_in(covered["left"].cast(pl.UInt32).implode()))
     return pl.concat([whole, cut], how="diagonal").sort("row", "start").drop("row")
-
-
-def whole_samples(pieces: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Pieces of a table that is grouped by `sample`, cut only between samples."""
-    held = None
-    for piece in pieces:
-        if held is not None:
-            last = pl.col("sample") == pl.col("sample").last()
-            yield held.filter(~last)
-            piece = pl.concat([held.filter(last), piece])
-        held = piece
-    if held is not None:
-        yield held

@@ -1,7 +1,7 @@
 """A multi-sample VCF 4.4 with one record per region, made a line at a time."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -35,14 +35,26 @@ _DEFINITIONS = """\
 """
 
 
+def vcf_order(regions: pl.DataFrame, chromosomes: Sequence[str]) -> pl.DataFrame:
+    """The regions that get a record, in the order of the file."""
+    return (
+        on_reference(regions)
+        .filter(pl.col("type") != "cnloh")
+        .sort(pl.col("chrom").cast(pl.Enum(chromosomes)), "start", "end", maintain_order=True)
+    )
+
+
 def vcf_lines(
-    callset: Callset,
-    calls: pl.DataFrame,
+    samples: pl.Series,
+    pieces: Iterable[tuple[Callset, pl.DataFrame]],
     markers: Mapping[str, np.ndarray],
     names: Mapping[str, str],
     build: str | None,
 ) -> Iterator[bytes]:
-    """The header and then each record. `markers` has each chromosome's sorted positions."""
+    """The header and then each record. `markers` has each chromosome's sorted positions.
+
+    A piece is some regions in `vcf_order`, and the `region`, `sample` and `quality` of their calls.
+    """
     contigs = spell(markers, _as_contig)
     yield f"##fileformat=VCFv4.4\n##source=gflflow {__version__}\n".encode()
     if build:
@@ -50,10 +62,19 @@ def vcf_lines(
     yield "".join(f"##contig=<ID={contig}>\n" for contig in contigs.values()).encode()
     yield _DEFINITIONS.encode()
     columns = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
-    columns += [names[sample] for sample in callset.samples["sample"]]
+    columns += [names[sample] for sample in samples]
     yield ("\t".join(columns) + "\n").encode()
+    for callset, calls in pieces:
+        yield from _records(callset, calls, markers, contigs)
 
-    regions = on_reference(callset.regions).with_row_index("row")
+
+def _records(
+    callset: Callset,
+    calls: pl.DataFrame,
+    markers: Mapping[str, np.ndarray],
+    contigs: Mapping[str, str],
+) -> Iterator[bytes]:
+    regions = callset.regions.with_row_index("row")
     quality = (
         calls.group_by("region", "sample")
         .agg(pl.col("quality").max())
@@ -73,10 +94,7 @@ def vcf_lines(
     values = [genotypes[name].to_numpy() for name in ("sample", "copy_number", "quality", "dosage")]
     expected = {linkage: callset.expected(linkage) for linkage in EXPECTED_COPIES}
     reference = cache(lambda linkage, alleles: _ReferenceRow(expected[linkage], alleles))
-    ordered = regions.filter(pl.col("type") != "cnloh").sort(
-        pl.col("chrom").cast(pl.Enum(list(markers))), "start", "end", "row"
-    )
-    for region in ordered.iter_rows(named=True):
+    for region in regions.iter_rows(named=True):
         own = slice(bounds[region["row"]], bounds[region["row"] + 1])
         usual = expected[region["linkage"]][values[0][own]]
         alleles = _alleles(region["type"], values[1][own], usual)

@@ -1,6 +1,6 @@
 """Who carries a recurrent CNV, and which loci the array cannot see."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,16 +38,34 @@ class _Match(NamedTuple):
 
 
 def find_recurrent(
-    calls: pl.DataFrame, loci: pl.DataFrame, markers: Mapping[str, np.ndarray]
+    calls: pl.DataFrame | Iterable[pl.DataFrame],
+    loci: pl.DataFrame,
+    markers: Mapping[str, np.ndarray],
 ) -> pl.DataFrame:
     """`RECURRENT`: the carriers in the order of the loci, and then the loci that cannot be seen.
 
-    `calls` has `sample`, a span, `type`, `copy_number` and `quality`. `loci` is from
-    `recurrent_loci` or `read_recurrent`, and `markers` has each chromosome's sorted positions.
+    `calls` has `sample`, a span, `type`, `copy_number` and `quality`, and may come in pieces of
+    whole samples. `loci` is from `recurrent_loci` or `read_recurrent`, and `markers` has each
+    chromosome's sorted positions.
     """
     if "XY" in markers:
         markers = {**markers, "X": np.sort(np.r_[markers.get("X", _NO_MARKERS), markers["XY"]])}
     loci = on_reference(loci).with_row_index("order")
+    pieces = [calls] if isinstance(calls, pl.DataFrame) else calls
+    carriers = [found for piece in pieces for found in _carriers(piece, loci, markers)]
+    rows: list[tuple] = [row for _, row in sorted(carriers, key=lambda one: (one[0], one[1][:3]))]
+    for locus in loci.iter_rows(named=True):
+        seen, spanned = _sight(locus, markers.get(locus["chrom"], _NO_MARKERS))
+        if not seen:
+            place = locus["chrom"], *_span(locus)
+            rows.append((None, locus["locus"], locus["type"], None, None, spanned, *place))
+    return pl.DataFrame(rows, schema=RECURRENT, orient="row")
+
+
+def _carriers(
+    calls: pl.DataFrame, loci: pl.DataFrame, markers: Mapping[str, np.ndarray]
+) -> Iterator[tuple[int, tuple]]:
+    """Rows of `RECURRENT`, each after the `order` of its locus."""
     calls = on_reference(calls.filter(pl.col("type").is_in(["loss", "gain"])))
     keys = "sample", "chrom", "type"
     touching = calls.select(keys)[overlaps(calls, loci)["left"]]
@@ -56,20 +74,12 @@ def find_recurrent(
     )
     by_chrom = loci.rows_by_key("chrom", named=True, include_key=True)
 
-    carriers = []
     for (sample, chrom, kind), own in calls.sort("start").rows_by_key(keys, named=True).items():
         cnvs = list(_joined(own, markers.get(chrom, _NO_MARKERS)))
         wanted = (locus for locus in by_chrom[chrom] if locus["type"] in (None, kind))
         for locus, call, coverage, _ in _best([_match(locus, own, cnvs) for locus in wanted]):
             row = sample, locus["locus"], kind, call["copy_number"], call["quality"], coverage
-            carriers.append((locus["order"], (*row, chrom, *_span(call))))
-    rows: list[tuple] = [row for _, row in sorted(carriers, key=lambda one: (one[0], one[1][:3]))]
-    for locus in loci.iter_rows(named=True):
-        seen, spanned = _sight(locus, markers.get(locus["chrom"], _NO_MARKERS))
-        if not seen:
-            place = locus["chrom"], *_span(locus)
-            rows.append((None, locus["locus"], locus["type"], None, None, spanned, *place))
-    return pl.DataFrame(rows, schema=RECURRENT, orient="row")
+            yield locus["order"], (*row, chrom, *_span(call))
 
 
 def describe_recurrent(table: pl.DataFrame) -> list[str]:

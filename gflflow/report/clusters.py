@@ -50,17 +50,17 @@ def expected_copies(members: pl.DataFrame, linkage: str) -> np.ndarray:
     return np.array(EXPECTED_COPIES[linkage], np.int8)[members["sex"].to_numpy()]
 
 
-def listed_copies(results: Results, regions: pl.Series) -> pl.DataFrame:
-    """Each genotype that has a row: `region` and `array` as positions, and `copies`."""
-    places = regions.to_frame("region").with_row_index("place").lazy()
-    arrays = results.members.select(sample="unit").with_row_index("array").lazy()
-    return (
-        results.genotypes.join(places, on="region")
+def listed_copies(results: Results, regions: pl.Series, wanted: pl.Expr) -> pl.DataFrame:
+    """The `wanted` genotypes that have a row: `region` and `array` as positions, and `copies`."""
+    places = regions.to_frame("region").with_row_index("place")
+    arrays = results.members.select(sample="unit").with_row_index("array")
+    return pl.concat(
+        table.join(places, on="region")
         .join(arrays, on="sample")
         .select("array", region="place", copies=pl.col("copy_number").fill_null(NO_CALL))
-        .sort("region", "array")
-        .collect(engine="streaming")
-    )
+        .filter(wanted)
+        for table in results.genotypes(regions)
+    ).sort("region", "array")
 
 
 class Clusters(NamedTuple):
@@ -90,15 +90,14 @@ def cohort_clusters(results: Results, regions: pl.DataFrame, signals: Signals) -
     for linkage in regions["linkage"].unique():
         usual = expected_copies(results.members, linkage)[arrays]
         copies[(regions["linkage"] == linkage).to_numpy()] = usual
-    listed = listed_copies(results, regions["region"])
     shown = pl.col("array").is_in(arrays.tolist())
+    rare = np.flatnonzero((regions["n_carriers"] <= _RARE_CARRIERS).to_numpy()).tolist()
+    few = pl.col("region").is_in(rare) & ((~shown).sum().over("region") <= 2 * _RARE_CARRIERS)
+    listed = listed_copies(results, regions["region"], shown | few)
     owner, region, values = (column.to_numpy() for column in listed.filter(shown))
     copies[region, arrays.searchsorted(owner)] = values
 
-    rare = np.flatnonzero((regions["n_carriers"] <= _RARE_CARRIERS).to_numpy()).tolist()
-    extra = listed.filter(~shown, pl.col("region").is_in(rare))
-    extra = extra.filter(pl.len().over("region") <= 2 * _RARE_CARRIERS)
-    extra = extra.head(_MAX_EXTRA_POINTS).sort("array", "region")
+    extra = listed.filter(~shown).head(_MAX_EXTRA_POINTS).sort("array", "region")
     parts = [
         Halves(first[own], stop[own]).means(signals, names[array])
         for array, own in extra.group_by("array", maintain_order=True).agg("region").iter_rows()
@@ -125,7 +124,7 @@ def cohort_at(results: Results, signals: Signals, place: Mapping[str, Any]) -> p
         arrays = members.select(sample="unit").with_row_index("array")
         listed = arrays.join(calls, on="sample").rename({"copy_number": "copies"})
     else:
-        listed = listed_copies(results, pl.Series([place["region"]]))
+        listed = listed_copies(results, pl.Series([place["region"]]), pl.lit(True))
     copies[listed["array"].to_numpy()] = listed["copies"].to_numpy()
     if inside.start < inside.stop:
         halves = Halves(np.array([inside.start]), np.array([inside.stop]))

@@ -22,6 +22,21 @@ def sex_chromosomes(chromosomes: Collection[str]) -> tuple[str, str]:
     return ("Z", "W") if {"Z", "W"} & set(chromosomes) else ("X", "Y")
 
 
+def may_be_found(results: Results) -> pl.Expr:
+    """True of every call that `Findings` lists, or counts to tell whether another is rare."""
+    # A call and its region overlap each other by half.
+    large = results.regions.filter(2 * _LENGTH >= LARGE_BASES)["region"]
+    aneuploid = results.qc.drop_nulls("aneuploidy").join(results.members, on="sample")["unit"]
+    recurrent = results.recurrent.select(pl.struct(_KEY)).to_series()
+    return pl.any_horizontal(
+        results.is_de_novo,
+        _LENGTH >= LARGE_BASES,
+        pl.col("region").is_in(large.implode()),
+        pl.col("sample").is_in(aneuploid.implode()),
+        pl.struct(_KEY).is_in(recurrent.implode()),
+    ).fill_null(False)
+
+
 class Findings:
     """Each list has `sample`, a span, and `what` in words, with the weightiest rows first."""
 

@@ -52,20 +52,20 @@ def design_of(config: Mapping[str, Any], figures: Figures) -> str:
 
 
 def tiles(results: Results, findings: Findings, figures: Figures, method: str) -> list[Tile]:
-    members, calls = results.members, results.calls
+    members, tally = results.members, results.tally
     failed = len(results.qc.filter(~pl.col("passed")))
     flagged = len(results.qc.filter("passed", pl.col("flags").str.len_chars() > 0))
     people = counted(members["subject"].n_unique(), "subject")
     if families := results.pedigree.drop_nulls("family")["family"].n_unique():
         people += f", {counted(families, 'pedigree')}"
-    kinds = {kind: len(calls.filter(type=kind)) for kind in ("loss", "gain", "cnloh")}
+    kinds = {kind: tally.total(type=kind) for kind in ("loss", "gain", "cnloh")}
     mix = f"{counted(kinds['loss'], 'loss', 'losses')}, {counted(kinds['gain'], 'gain')}"
     mix += f", {kinds['cnloh']:,} LOH" if kinds["cnloh"] else ""
     mix += f" in {counted(len(results.regions), 'region')}"
     shown = [
         Tile("Samples", f"{len(members):,}", people, "qc"),
         Tile("Failed QC", f"{failed:,}", f"{flagged:,} passed with a flag", "qc", failed > 0),
-        Tile("Calls", f"{len(calls):,}", mix, "calls"),
+        Tile("Calls", f"{tally.total():,}", mix, "calls"),
     ]
     if len(results.mosaic):
         shown.append(Tile("Mosaic, LOH", f"{len(results.mosaic):,}", "large events", "mosaic"))

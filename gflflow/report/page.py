@@ -14,13 +14,14 @@ from gflflow.report import findings as lists
 from gflflow.report import narrative, quality
 from gflflow.report.payload import Payload
 from gflflow.report.results import Results
+from gflflow.report.shortlist import MOST_CALLS
 from gflflow.report.windows import FitLoader, Signals, ranked_events
 from gflflow.wording import counted
 
 _ASSETS = files("gflflow.report") / "assets"
 _SCRIPTS = "draw table study layout pedigree signal clusters cohort charts identity main"
 _MAX_BYTES = 28_000_000
-_CALL_LIMITS = (150_000, 70_000, 20_000)
+_CALL_LIMITS = (MOST_CALLS, 70_000, 20_000)
 _MAX_FINDINGS, _MAX_CONCERNS = 5, 10
 _MAX_MESSAGES = 100
 

@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 from collections import defaultdict
+from collections.abc import Iterator
 from math import isfinite
 from typing import Any
 
@@ -65,8 +66,9 @@ class Payload:
         calls = results.calls
         if len(calls) > limit:
             calls = calls[events.filter(source="calls")["row"].head(limit).sort()]
+        if len(calls) < (total := results.tally.total()):
             self.left_out["calls"] = (
-                f"The table and the cohort map hold {limit:,} of the {len(results.calls):,} "
+                f"The table and the cohort map hold {len(calls):,} of the {total:,} "
                 "calls: the findings and the best calls of each region. The frequency "
                 "track and the counts per sample cover all calls, and calls.tsv lists them."
             )
@@ -90,7 +92,7 @@ class Payload:
 
     def add_cohort(self, results: Results, loci: Loci) -> None:
         """Who there is, where the markers lie, and how many carry a call at each place."""
-        counts = results.calls.group_by(unit="sample").len("n_calls")
+        counts = results.tally.by_unit.group_by(unit="sample").agg(n_calls=pl.sum("len"))
         units = results.units.join(counts, on="unit", how="left", maintain_order="left")
         self.data["units"] = _columns(units.with_columns(pl.col("n_calls").fill_null(0)))
         self.data["arrays"] = _columns(results.members["sample", "unit", "batch", "passed"])
@@ -98,7 +100,8 @@ class Payload:
 
         names = list(loci.chromosomes)
         if len(names) > _MAX_CHROMOSOMES:
-            busiest = results.calls.group_by("chrom").len().sort("len", "chrom", descending=True)
+            busiest = results.tally.by_span.group_by("chrom").agg(pl.sum("len"))
+            busiest = busiest.sort("len", "chrom", descending=True)
             kept = set(busiest["chrom"].head(_MAX_CHROMOSOMES)) or set(names[:1])
             self.left_out["contigs"] = (
                 f"The cohort map shows the {len(kept)} of {len(names):,} contigs with most calls."
@@ -107,9 +110,7 @@ class Payload:
         self.data["chromosomes"] = [
             _chromosome(name, loci.position[loci.chromosomes[name]]) for name in names
         ]
-        passed = results.units.filter("passed")["unit"]
-        calls = results.calls.filter(pl.col("sample").is_in(passed.implode()))
-        self.data["frequency"] = _columns(carrier_counts(calls))
+        self.data["frequency"] = _columns(carrier_counts(results.tally.by_span.filter("passed")))
 
     def add_signals(
         self, results: Results, events: pl.DataFrame, signals: Signals, load: FitLoader
@@ -131,9 +132,9 @@ class Payload:
         called = place.filter(events["source"].is_in(["calls", "mosaic"]))
         drawn = pl.DataFrame(list(shown), schema=place.schema, orient="row")
         count = len(called.join(drawn, on=place.columns, how="semi"))
-        if count < len(called):
+        if count < (total := len(called) + results.omitted.total()):
             self.left_out["signals"] = (
-                f"Signals are included for {count:,} of {len(called):,} calls, starting with the "
+                f"Signals are included for {count:,} of {total:,} calls, starting with the "
                 "findings, Mendelian errors and the best carrier of each region. "
                 "gflflow plot draws any other."
             )
@@ -171,16 +172,14 @@ class Payload:
     def _add_genotypes(self, results: Results, regions: pl.Series) -> None:
         """Copy numbers for the pedigree drawings, as runs of rows, one run for each region."""
         units = results.units.with_row_index("index").drop_nulls("family")
-        related = results.genotypes.join(units.lazy().select("index", sample="unit"), on="sample")
+
+        def related(names: pl.Series) -> Iterator[pl.DataFrame]:
+            for table in results.genotypes(names if len(units) else names.clear()):
+                yield table.join(units.select("index", sample="unit"), on="sample")
+
+        counts = pl.concat(table.group_by("region").len() for table in related(regions))
         sizes = (
-            regions.to_frame()
-            .join(
-                related.group_by("region").len().collect(engine="streaming"),
-                on="region",
-                how="left",
-                maintain_order="left",
-            )
-            .fill_null(0)
+            regions.to_frame().join(counts, "region", "left", maintain_order="left").fill_null(0)
         )
         kept = sizes.filter(pl.col("len").cum_sum() <= MAX_GENOTYPES)
         if len(kept) < len(sizes):
@@ -189,21 +188,21 @@ class Payload:
                 f"Pedigree drawings lack copy numbers at the {len(sizes) - len(kept):,} regions "
                 "with the most carriers. genotypes.tsv has them."
             )
-        rows = related.join(kept.lazy().with_row_index("run"), on="region").sort("run", "index")
-        rows = rows.select("index", "copy_number", "copy_number_no_prior")
-        self.data["genotypes"] = {
-            "runs": _columns(kept),
-            "rows": _columns(rows.collect(engine="streaming")),
-        }
+        rows = pl.concat(related(kept["region"])).join(kept.with_row_index("run"), on="region")
+        rows = rows.sort("run", "index").select("index", "copy_number", "copy_number_no_prior")
+        self.data["genotypes"] = {"runs": _columns(kept), "rows": _columns(rows)}
 
 
 def carrier_counts(calls: pl.DataFrame) -> pl.DataFrame:
-    """Stretches over which the number of calls of a type is constant and above zero."""
+    """Stretches over which the number of calls of a type is constant and above zero.
+
+    Each row stands for `len` calls.
+    """
     key = ("chrom", "type")
     edges = pl.concat(
         [
-            calls.select(*key, "start", change=1),
-            calls.select(*key, start=pl.col("end") + 1, change=-1),
+            calls.select(*key, "start", change="len"),
+            calls.select(*key, start=pl.col("end") + 1, change=-pl.col("len")),
         ]
     )
     steps = (

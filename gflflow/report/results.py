@@ -1,14 +1,35 @@
 """The tables of a finished run, and who is what to whom."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import polars as pl
+
+from gflflow.columns import SPAN, Columns
 
 # By sex: unknown, male, female.
 _CHILD = ("child", "son", "daughter")
 _SIBLING = ("sibling", "brother", "sister")
+_BY_UNIT: Columns = {"sample": pl.String, "type": pl.String}
+_BY_SPAN: Columns = {**SPAN, "type": pl.String, "passed": pl.Boolean}
+
+
+class Tally(NamedTuple):
+    """How many calls there are, as `len`."""
+
+    by_unit: pl.DataFrame = pl.DataFrame(schema=_BY_UNIT | {"len": pl.Int64})
+    by_span: pl.DataFrame = pl.DataFrame(schema=_BY_SPAN | {"len": pl.Int64})
+
+    def plus(self, calls: pl.DataFrame, passed: pl.Series) -> "Tally":
+        calls = calls.with_columns(passed=pl.col("sample").is_in(passed.implode()), len=1)
+        both = (pl.concat([own, calls[own.columns].cast(own.schema)]) for own in self)
+        return Tally(*(own.group_by(pl.exclude("len")).agg(pl.sum("len")) for own in both))
+
+    def total(self, **where: str) -> int:
+        return int(self.by_unit.filter(True, **where)["len"].sum())
 
 
 @dataclass(frozen=True)
@@ -16,7 +37,8 @@ class Results:
     """Any table may have no rows.
 
     `pedigree` also has `father_failed` and `mother_failed`; `calls`, `mosaic` and `discordant`
-    have `state`. In `members`, `batch` is a label for plots.
+    have `state`. In `members`, `batch` is a label for plots. `calls` may lack some, which
+    are `omitted`. `genotypes` gives those of the regions named, a few regions at a time.
     """
 
     members: pl.DataFrame
@@ -25,7 +47,7 @@ class Results:
     calls: pl.DataFrame
     mosaic: pl.DataFrame
     regions: pl.DataFrame
-    genotypes: pl.LazyFrame
+    genotypes: Callable[[pl.Series], Iterable[pl.DataFrame]]
     overlap: pl.DataFrame
     overlap_summary: pl.DataFrame
     mendel: pl.DataFrame
@@ -36,6 +58,16 @@ class Results:
     recurrent: pl.DataFrame
     disomy: pl.DataFrame
     discordant: pl.DataFrame
+    omitted: Tally = field(default_factory=Tally)
+
+    @cached_property
+    def tally(self) -> Tally:
+        """Of all of the run's calls."""
+        return self.omitted.plus(self.calls, self.passed)
+
+    @cached_property
+    def passed(self) -> pl.Series:
+        return self.units.filter("passed")["unit"]
 
     @cached_property
     def units(self) -> pl.DataFrame:
@@ -62,6 +94,10 @@ class Results:
 
     @cached_property
     def de_novo(self) -> pl.DataFrame:
+        return self.calls.filter(self.is_de_novo)
+
+    @cached_property
+    def is_de_novo(self) -> pl.Expr:
         """Calls marked de novo, and those of unknown origin that the Mendelian check finds so."""
         errors = self.mendel_errors.filter(
             pl.col("genotypes") != "without_prior", pl.col("failed_link").is_null(), kind="de_novo"
@@ -70,7 +106,7 @@ class Results:
             errors.select(pl.struct(sample="unit", region="region")).to_series().implode()
         )
         origin = pl.col("inheritance").fill_null("unknown")
-        return self.calls.filter((origin == "de_novo") | (origin == "unknown") & found)
+        return (origin == "de_novo") | (origin == "unknown") & found
 
     @cached_property
     def kin(self) -> "Kin":

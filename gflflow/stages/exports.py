@@ -1,65 +1,76 @@
 """The exports stage: the results in the formats of other tools."""
 
-from collections.abc import Iterable
+import shutil
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 import polars as pl
 import pysam
 
 from gflflow.columns import CALLS, SEGMENTS
+from gflflow.evaluate.callset import Callset
 from gflflow.export import plink
-from gflflow.export.calls import bed_table, rawcnv_lines, seg_table
-from gflflow.export.layers import flatten, whole_samples
+from gflflow.export.calls import bed_order, bed_table, rawcnv_lines, seg_table, sorted_bed
+from gflflow.export.layers import flatten
 from gflflow.export.names import as_cell, as_field, as_word, spell
-from gflflow.export.vcf import vcf_lines
+from gflflow.export.vcf import vcf_lines, vcf_order
 from gflflow.files import atomic
 from gflflow.stages.job import Job
+from gflflow.stages.shared.genotypes import StoredCallset
+from gflflow.stages.shared.pieces import Sorter, read_by_sample
 from gflflow.stages.shared.results import (
     marker_positions,
-    read_callset,
     read_members,
     read_pedigree,
 )
 from gflflow.store import Cohort
-from gflflow.tables import read_pieces, read_table, write_table
+from gflflow.tables import write_table
 
 
 def run(job: Job) -> None:
-    folder, cohort = job.paths.exports, Cohort(job.paths.cohort)
-    callset, calls = read_callset(job.paths), read_table(job.paths.calls, CALLS)
-    units = callset.samples["sample"]
+    folder, cohort, stored = job.paths.exports, Cohort(job.paths.cohort), StoredCallset(job.paths)
     arrays = read_members(job.paths)["sample"]
-    everyone = pl.concat([units, arrays]).unique(maintain_order=True)
+    everyone = pl.concat([stored.samples["sample"], arrays]).unique(maintain_order=True)
     cells, words = spell(everyone, as_cell), spell(everyone, as_word)
     fields = spell(everyone, as_field)
 
-    vcf = folder / "cnv.vcf.gz"
-    build = job.config["build"] or cohort.build
-    with atomic(vcf) as scratch, pysam.BGZFile(str(scratch), "wb", None) as compressed:
-        for line in vcf_lines(callset, calls, marker_positions(cohort), fields, build):
+    # calls.tsv is in order of sample, and the VCF and the BED file are in order of place.
+    scratch, markers = job.paths.work / "exports", marker_positions(cohort)
+    regions, chromosomes = vcf_order(stored.regions, list(markers)), bed_order(markers)
+    records = regions.select("region").with_row_index("record")
+    qualities, bed = (
+        Sorter(scratch / "vcf", len(regions)),
+        Sorter(scratch / "bed", len(chromosomes)),
+    )
+
+    def flat_calls() -> Iterator[pl.DataFrame]:
+        for calls in read_by_sample(job.paths.calls, CALLS):
+            listed = calls["region", "sample", "quality"].join(records, on="region")
+            qualities.add(listed.drop("record"), listed["record"])
+            yield (calls := _flat_calls(calls, cohort))
+            lines = bed_table(calls, cells)
+            bed.add(lines, lines["chrom"].cast(pl.Enum(chromosomes)).to_physical())
+
+    def vcf_pieces() -> Iterator[tuple[Callset, pl.DataFrame]]:
+        stop = 0
+        for callset in stored.pieces(regions, stored.samples):
+            yield callset, qualities.take(slice(stop, stop := stop + len(callset.regions)))
+
+    _write_by_sample(job, flat_calls(), stored.samples, words)
+    _write(map(sorted_bed, bed), folder / "calls.bed", header=False)
+    vcf, build = folder / "cnv.vcf.gz", job.config["build"] or cohort.build
+    with atomic(vcf) as path, pysam.BGZFile(str(path), "wb", None) as compressed:
+        for line in vcf_lines(stored.samples["sample"], vcf_pieces(), markers, fields, build):
             compressed.write(line)
     pysam.tabix_index(str(vcf), preset="vcf", csi=True, force=True)
+    shutil.rmtree(scratch, ignore_errors=True)
 
-    calls = _flat_calls(calls, cohort)
-    with atomic(folder / "calls.rawcnv") as scratch, scratch.open("w", encoding="utf-8") as text:
-        text.writelines(rawcnv_lines(calls, words))
-    _write(bed_table(calls, cells), folder / "calls.bed", header=False)
-    segments = read_pieces(job.paths.segments, SEGMENTS)
+    segments = read_by_sample(job.paths.segments, SEGMENTS)
     if cohort.chromosomes.keys() >= {"X", "XY"}:
-        segments = (_flat_segments(piece, cohort) for piece in whole_samples(segments))
+        segments = (_flat_segments(piece, cohort) for piece in segments)
     _write((seg_table(piece, cells) for piece in segments), folder / "segments.seg", header=True)
-
-    fam = plink.fam_table(callset.samples, read_pedigree(job.paths), words)
-    cnv = plink.cnv_table(calls, fam, words)
-    _write(fam, folder / "plink.fam", header=False)
-    _write(cnv, folder / "plink.cnv", header=True)
-    _write(plink.map_table(cnv), folder / "plink.cnv.map", header=False)
-    unknown = calls.filter(~plink.knows(pl.col("chrom")), pl.col("type") != "cnloh")["chrom"]
-    if len(unknown):
-        job.warnings.append(
-            f"exports/plink.cnv leaves out the calls ({len(unknown):,}) on chromosomes that PLINK "
-            f"has no code for, such as {unknown[0]}."
-        )
 
     spellings = {"vcf": fields, "bed_seg": cells, "rawcnv_plink": words}
     names = pl.DataFrame({"sample": everyone} | {k: list(v.values()) for k, v in spellings.items()})
@@ -68,6 +79,33 @@ def run(job: Job) -> None:
         job.warnings.append(
             f"Sample IDs that some export formats cannot hold as they are: {changed:,}. "
             "exports/names.tsv gives their spelling in each."
+        )
+
+
+def _write_by_sample(
+    job: Job, pieces: Iterable[pl.DataFrame], samples: pl.DataFrame, words: dict[str, str]
+) -> None:
+    """PennCNV's and PLINK's files."""
+    folder, fam = job.paths.exports, plink.fam_table(samples, read_pedigree(job.paths), words)
+    spans, unknown = list[pl.DataFrame](), Counter[str]()
+
+    def cnv_tables(rawcnv: IO[str]) -> Iterator[pl.DataFrame]:
+        for calls in pieces:
+            rawcnv.writelines(rawcnv_lines(calls, words))
+            yield (cnv := plink.cnv_table(calls, fam, words))
+            spans[:] = [pl.concat([*spans, cnv["CHR", "BP1", "BP2"]]).unique()]
+            unknown.update(
+                calls.filter(~plink.knows(pl.col("chrom")), pl.col("type") != "cnloh")["chrom"]
+            )
+
+    with atomic(folder / "calls.rawcnv") as path, path.open("w", encoding="utf-8") as text:
+        _write(cnv_tables(text), folder / "plink.cnv", header=True)
+    _write(fam, folder / "plink.fam", header=False)
+    _write(plink.map_table(spans[0]), folder / "plink.cnv.map", header=False)
+    if unknown:
+        job.warnings.append(
+            f"exports/plink.cnv leaves out the calls ({unknown.total():,}) on chromosomes that "
+            f"PLINK has no code for, such as {next(iter(unknown))}."
         )
 
 

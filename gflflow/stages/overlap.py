@@ -6,11 +6,13 @@ from typing import Any
 import polars as pl
 
 from gflflow.columns import OVERLAP, OVERLAP_SUMMARY
-from gflflow.evaluate.overlap import compare
+from gflflow.evaluate.callset import Callset
+from gflflow.evaluate.overlap import Catalog, compare
 from gflflow.evaluate.summary import overlap_figures
 from gflflow.stages.job import Job
 from gflflow.stages.shared.catalog import run_catalog, with_caveats
-from gflflow.stages.shared.results import marker_positions, read_callset
+from gflflow.stages.shared.genotypes import StoredCallset
+from gflflow.stages.shared.results import marker_positions
 from gflflow.store import Cohort
 from gflflow.tables import write_table
 
@@ -25,7 +27,7 @@ def run(job: Job) -> None:
     markers = marker_positions(Cohort(job.paths.cohort))
     catalog, builds, warnings = run_catalog(job, markers)
     table, summary = compare(
-        read_callset(job.paths),
+        _known_to(catalog, StoredCallset(job.paths)),
         catalog,
         markers,
         min_frequency=settings["min_frequency"],
@@ -48,6 +50,14 @@ def run(job: Job) -> None:
         ],
     }
     job.warnings += [*warnings, guidance] if guidance else warnings
+
+
+def _known_to(catalog: Catalog, stored: StoredCallset) -> Callset:
+    """All regions, with the genotypes of only those samples that the catalog has too."""
+    known = pl.col("sample", "subject").is_in(pl.Series(catalog.samples, dtype=pl.String).implode())
+    samples = stored.samples.filter(pl.any_horizontal(known))
+    pieces = stored.pieces(stored.regions if len(samples) else stored.regions.clear(), samples)
+    return Callset(stored.regions, samples, pl.concat(piece.genotypes for piece in pieces))
 
 
 def _guidance(config: Mapping[str, Any]) -> str:

@@ -6,15 +6,16 @@ from gflflow.files import atomic
 from gflflow.loci import describe_recurrent, has_known_loci
 from gflflow.report.findings import Findings
 from gflflow.report.page import Run, render_page
+from gflflow.report.shortlist import with_shortlist
 from gflflow.stages import STAGES
 from gflflow.stages.job import Job, read_notes
-from gflflow.stages.shared.finished import StoredSignals, load_fits, load_results
+from gflflow.stages.shared.finished import StoredSignals, load_fits, load_results, read_calls
 from gflflow.store import Cohort
 
 
 def run(job: Job) -> None:
     paths = job.paths
-    results = load_results(paths)
+    results = with_shortlist(load_results(paths), read_calls(paths))
     signals = StoredSignals(paths, results.members)
     findings = Findings(results, signals.loci.chromosomes)
     stated = job.config["build"] or Cohort(paths.cohort).build

@@ -6,7 +6,8 @@ row with one call, and imports no Zarr library.
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     import xarray
 
 RERUN = "Rebuild it with `gflflow rerun DIR -- --forcerun normalize`."
-_OPEN_FILES = 100
+_OPEN_FILES = 2  # The pages of a mapped file count toward a job's memory.
 _PLAIN = {"name": "bytes", "configuration": {"endian": "little"}}
 _KEYS = {"name": "default", "configuration": {"separator": "."}}
 _TEXT = {"name": "vlen-utf8", "configuration": {}}
@@ -103,6 +104,26 @@ class Group:
             self.declare(name, values.shape, values.shape)
             if values.size:
                 self.write_chunk(name, (0,) * values.ndim, values)
+
+    @contextmanager
+    def appending(self) -> Iterator[Callable[[Mapping[str, Any]], None]]:
+        """Write all of the group's arrays, which are numbers along one dimension, bit by bit."""
+        with ExitStack() as stack:
+            files = {}
+            for name in self.variables:
+                scratch = stack.enter_context(atomic(self.chunk_path(name, (0,))))
+                files[name] = stack.enter_context(scratch.open("wb"))
+            kinds = {name: np.dtype(self.variables[name].dtype).newbyteorder("<") for name in files}
+
+            def append(arrays: Mapping[str, Any]) -> None:
+                for name, file in files.items():
+                    file.write(np.ascontiguousarray(arrays[name], kinds[name]).data)
+
+            yield append
+            for name, file in files.items():
+                shape = [file.tell() // kinds[name].itemsize]
+                self.declare(name, shape, shape)
+        self.describe()
 
     def write_chunk(self, name: str, key: Sequence[int], values: np.ndarray) -> None:
         """`values` fill the chunk from its corner."""

@@ -63,9 +63,7 @@ def results_of(cohort, calls=None):
         calls=calls,
         mosaic=calls.clear(),
         regions=conform(regions, columns.REGIONS),
-        genotypes=conform(
-            calls.with_columns(copy_number_no_prior="copy_number"), columns.GENOTYPES
-        ).lazy(),
+        genotypes=genotypes_of(calls.with_columns(copy_number_no_prior="copy_number")),
         overlap=pl.DataFrame(
             schema={"region": pl.String, "catalog_id": pl.String, "catalog_frequency": pl.Float64}
         ),
@@ -79,6 +77,11 @@ def results_of(cohort, calls=None):
         disomy=pl.DataFrame(schema=columns.DISOMY),
         discordant=calls.clear(),
     )
+
+
+def genotypes_of(table):
+    table = conform(table, columns.GENOTYPES)
+    return lambda regions: [table.filter(pl.col("region").is_in(regions.implode()))]
 
 
 class SimulatedSignals:

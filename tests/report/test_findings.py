@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from gflflow import columns
 from gflflow import simulate as sim
@@ -16,8 +17,10 @@ from gflflow.report.clusters import verdicts
 from gflflow.report.findings import Findings
 from gflflow.report.palette import with_states
 from gflflow.report.quality import mark_odd_pairs
+from gflflow.report.shortlist import with_shortlist
 from gflflow.report.windows import Loci
 from gflflow.stages import exports, report
+from gflflow.stages.shared.finished import load_results, read_calls
 from tests.cohorts import GAIN, LOSS, Run, blank, nuclear, plant
 from tests.report.studies import SimulatedSignals, conform, page_of, results_of
 
@@ -56,6 +59,22 @@ def eventful(once, make_job):
             job.save_notes()
 
     return Layout(once("eventful", build) / "run")
+
+
+def test_a_shortlist_keeps_the_findings_the_counts_and_each_regions_best_call(eventful, demo_run):
+    for paths in eventful, demo_run:
+        bare, calls = load_results(paths), pl.concat(read_calls(paths))
+        whole, limit = replace(bare, calls=calls), len(bare.regions) * (paths is demo_run)
+        short = with_shortlist(bare, calls.iter_slices(3), limit)
+        chromosomes = set(calls["chrom"])
+        for name in "recurrent", "large_rare", "de_novo", "chromosomes":
+            lists = (getattr(Findings(own, chromosomes), name) for own in (short, whole))
+            assert_frame_equal(*lists)
+        for tallies in zip(short.tally, whole.tally, strict=True):
+            assert_frame_equal(*tallies, check_row_order=False)
+    assert len(short.calls) < len(calls) == short.tally.total()
+    best = (own.group_by("region").agg(pl.max("quality")) for own in (short.calls, calls))
+    assert_frame_equal(*best, check_row_order=False)
 
 
 def test_the_first_screen_leads_with_the_findings(visit, eventful):

@@ -12,7 +12,7 @@ from gflflow import columns
 from gflflow import simulate as sim
 from gflflow.report.palette import STATES
 from gflflow.tables import read_table
-from tests.report.studies import SimulatedSignals, page_of, results_of
+from tests.report.studies import SimulatedSignals, genotypes_of, page_of, results_of
 
 
 @pytest.fixture(scope="module")
@@ -141,7 +141,7 @@ def test_a_region_shows_the_true_copy_numbers_in_the_pedigree(visit, text, cohor
 def test_errors_without_the_prior_are_drawn_with_those_genotypes(visit, cohort, results):
     error = results.mendel_errors.head(1).with_columns(genotypes=pl.lit("without_prior"))
     child = error["child"].item()
-    genotypes = results.genotypes.with_columns(copy_number_no_prior=pl.lit(4, pl.Int8))
+    genotypes = genotypes_of(results.calls.with_columns(copy_number_no_prior=4))
     page = visit(page_of(cohort, replace(results, mendel_errors=error, genotypes=genotypes)))
     page.click("#mendel_errors-table tbody tr")
     assert drawn_people(page)[child][2:] == ["4", True]

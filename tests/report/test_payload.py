@@ -20,7 +20,8 @@ def test_carrier_counts_match_counting_base_by_base():
     )
     bases = pl.int_ranges("start", pl.col("end") + 1).alias("base")
     expected = calls.select("chrom", "type", bases).explode("base").group_by(pl.all()).len()
-    found = carrier_counts(calls).select("chrom", "type", bases, "count").explode("base")
+    tally = calls.group_by(pl.all()).agg(pl.len().cast(pl.Int64))
+    found = carrier_counts(tally).select("chrom", "type", bases, "count").explode("base")
     assert sorted(found.rows()) == sorted(expected.rows())
 
 

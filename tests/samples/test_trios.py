@@ -7,6 +7,7 @@ import pytest
 
 from gflflow import columns
 from gflflow.calling.origins import find_disomy
+from gflflow.stages.shared import pieces
 from gflflow.tables import read_table
 from tests.cohorts import GAIN, LOH, LOSS, nuclear, plant
 from tests.samples.studies import SEED, Study, blank, loci_of, signals_of, span
@@ -31,7 +32,9 @@ def test_each_kind_of_disomy_is_told_apart(parent, name):
     assert (part.start, part.stop) == pytest.approx((2000, 4000), abs=100)
 
 
-def test_disomy_keeps_the_parents_and_a_deletion_is_none(tmp_path):
+@pytest.mark.parametrize("rows", [pieces.MOST_ROWS, 0])
+def test_disomy_keeps_the_parents_and_a_deletion_is_none(tmp_path, monkeypatch, rows):
+    monkeypatch.setattr(pieces, "MOST_ROWS", rows)
     cohort = blank(nuclear(2), 24_000, tuple(map(str, range(13, 23))))
     cohort = plant(cohort, ["kid1"], *span(cohort, "20"), (0, 2))
     cohort = plant(cohort, ["kid1"], "14", 200, 400, (0, 1))  # the father's copy

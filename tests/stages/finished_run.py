@@ -5,7 +5,9 @@ import polars as pl
 
 from gflflow.columns import CALLS, GENOTYPES, MEMBERS, PEDIGREE, REGIONS, SEGMENTS
 from gflflow.evaluate.callset import Callset
-from gflflow.stages.shared.results import save_genotypes, save_people
+from gflflow.stages.call.genotypes import sparse_entries
+from gflflow.stages.shared.genotypes import genotype_group
+from gflflow.stages.shared.results import save_people
 from gflflow.store.results import Group
 from gflflow.store.write import write_store
 from gflflow.tables import write_table
@@ -75,4 +77,8 @@ def finish_calling(paths, planted=PLANTED, failed=(), related=True, flags=None):
     write_table(frame(REGIONS, regions), paths.regions)
     write_table(frame(CALLS, calls), paths.calls)
     write_table(frame(SEGMENTS, [call | {"mean_lrr": -0.5} for call in calls]), paths.segments)
-    save_genotypes(paths, Callset(frame(REGIONS, regions), members, frame(GENOTYPES, genotypes)))
+    units = members.with_row_index("array")
+    with genotype_group(paths).appending() as append:
+        append(
+            sparse_entries(Callset(frame(REGIONS, regions), units, frame(GENOTYPES, genotypes)), 0)
+        )

@@ -6,11 +6,12 @@ import pytest
 
 import gflflow
 from gflflow import columns
-from gflflow.export.layers import flatten, whole_samples
+from gflflow.export.layers import flatten
 from gflflow.export.names import as_word, spell
 from gflflow.export.vcf import _DEFINITIONS, _dosages
 from gflflow.readers.calls import read_calls
 from gflflow.stages import exports
+from gflflow.stages.shared.pieces import whole_samples
 from gflflow.tables import read_table
 from tests.runs import succeed
 from tests.stages.finished_run import DAD, MOM, OTHER, SON, finish_calling

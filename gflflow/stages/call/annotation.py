@@ -1,5 +1,8 @@
 """Known loci, and the user's genes and unreliable regions, applied to a run's calls."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
+
 import polars as pl
 
 from gflflow.evaluate.annotate import annotate
@@ -20,8 +23,8 @@ from gflflow.store import Cohort
 from gflflow.tables import write_table
 
 
-def annotated(job: Job, calls: pl.DataFrame) -> pl.DataFrame:
-    """The calls with a column for each configured annotation, and warnings if one cannot fit."""
+def annotator(job: Job) -> Callable[[pl.DataFrame], pl.DataFrame]:
+    """What adds a column to calls for each configured annotation. Warns if one cannot fit."""
     cohort = Cohort(job.paths.cohort)
     build = build_name(job.config["build"] or cohort.build)
     tables: dict[str, pl.DataFrame | None] = {"genes": None, "unreliable": None}
@@ -36,7 +39,7 @@ def annotated(job: Job, calls: pl.DataFrame) -> pl.DataFrame:
                 f"{path} is in {' or '.join(sorted(theirs))}, and the markers' build is "
                 f"{build or 'not stated'}. Unless they are the same, the {name} column is wrong."
             )
-    return annotate(calls, **tables)
+    return partial(annotate, genes=tables["genes"], unreliable=tables["unreliable"])
 
 
 def flagged(table: pl.DataFrame, build: str | None) -> pl.DataFrame:
@@ -46,8 +49,10 @@ def flagged(table: pl.DataFrame, build: str | None) -> pl.DataFrame:
     return table.with_columns(flags=flags.replace("", None))
 
 
-def write_recurrent(job: Job, calls: pl.DataFrame, cohort: Cohort, build: str | None) -> None:
-    """`build` may be a guess, and then the user is told."""
+def write_recurrent(
+    job: Job, calls: Iterable[pl.DataFrame], cohort: Cohort, build: str | None
+) -> None:
+    """Each table has whole samples. `build` may be a guess, and then the user is told."""
     stated, loci = job.config["build"] or cohort.build, recurrent_loci(build)
     if path := job.config["annotate"]["recurrent"]:
         loci, warnings = read_recurrent(path, stated or build)

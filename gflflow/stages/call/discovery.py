@@ -18,9 +18,6 @@ from gflflow.stages.shared.model import Array, Batch
 from gflflow.stages.shared.parts import load, part_file, save
 from gflflow.stages.shared.signals import Signals
 
-# Each variant's span, its carriers, and the evidence of the clearest, negated for a loss.
-Found = list[tuple[Proposal, float, float]]
-
 
 @dataclass(frozen=True)
 class Chunk:
@@ -45,8 +42,12 @@ def discover(
     packs: Sequence[int],
     listed: Sequence[Proposal],
     least: float,
-) -> Found:
-    """Fit the events of GFL's candidates, which lie in `packs`, and the `listed` spans."""
+) -> np.ndarray:
+    """Fit the events of GFL's candidates, which lie in `packs`, and the `listed` spans.
+
+    Returns a row for each variant that was not listed: whether it is a gain, the log odds of its
+    clearest carrier, its carriers, and the people that they are among.
+    """
     tracks = read_tracks(Signals(paths), chunk.arrays, chunk.batch, contig, settings)
     parts = {k: one for pack in packs for k, one in load(part_file(paths, pack, contig)).items()}
     learned = not chunk.known and chunk.batch.variations[0].baseline > 0
@@ -61,18 +62,21 @@ def discover(
         least,
     )
     variants = _fit(paths, chunk, contig, settings, tracks, proposals)
-    return [(variant.proposal, variant.carriers, variant.clearest) for variant in variants]
+    found = [(variant.proposal, variant.carriers) for variant in variants]
+    save(found, scratch(paths, contig, f"found-{chunk.number}"))
+    people = sum(array.distinct for array in chunk.arrays)
+    rows = [
+        (v.clearest > 0, abs(v.clearest) + (v.proposal.log_prior or 0), v.carriers, people)
+        for v in variants
+        if not v.proposal.belief
+    ]
+    return np.array(rows, float).reshape(-1, 4)
 
 
-def refit(
-    paths: Layout,
-    chunk: Chunk,
-    contig: Contig,
-    settings: Mapping[str, Any],
-    proposals: Sequence[Proposal],
-) -> None:
+def refit(paths: Layout, chunk: Chunk, contig: Contig, settings: Mapping[str, Any]) -> None:
     """Fit the spans that all chunks have found, in the order given."""
     tracks = read_tracks(Signals(paths), chunk.arrays, chunk.batch, contig, settings)
+    proposals = load(scratch(paths, contig, f"spans-{chunk.number}"))
     _fit(paths, chunk, contig, settings, tracks, proposals)
 
 

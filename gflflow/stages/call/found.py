@@ -1,15 +1,20 @@
-"""What any calling method hands to the `call` stage, with places still as loci of the store."""
+"""What any calling method hands to the `call` stage."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from gflflow.calling.call import Call
 from gflflow.columns import CALLS
+from gflflow.evaluate.callset import Callset
 from gflflow.evaluate.concordance import Agreement
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.shared.model import Array
+from gflflow.stages.shared.pieces import Sorter, cut
 from gflflow.store import Cohort
 
 _MEASURES = ("quality", "mean_lrr", "lrr_llr", "baf_llr", "n_markers", "n_heterozygous")
@@ -20,9 +25,31 @@ SCHEMA = {name: CALLS[name] for name in (*_TEXTS, "aberrant_fraction", *_MEASURE
 
 
 @dataclass(frozen=True)
-class Found:
+class Piece:
+    """The results on some whole chromosomes. Its tables of calls have been `placed`."""
+
+    contigs: Sequence[Contig]
     calls: pl.DataFrame
+    callset: Callset
+    mosaic: pl.DataFrame
+    alone: pl.DataFrame  # what each replicate shows by itself
     agreement: Agreement
+
+
+def chromosome_runs(contigs: Sequence[Contig], sizes: np.ndarray) -> Iterator[slice]:
+    """The contigs of each piece, given how many rows of results each has."""
+    firsts = [k for k, c in enumerate(contigs) if not k or c.chrom != contigs[k - 1].chrom]
+    edges = [*firsts, len(contigs)]
+    for some in cut(np.add.reduceat(sizes, firsts)):
+        yield slice(edges[some.start], edges[some.stop])
+
+
+def by_contig(tables: Iterable[pl.DataFrame], contigs: Sequence[Contig], folder: Path) -> Sorter:
+    """Tables of calls, to be taken by the position of their contig."""
+    starts, calls = np.array([contig.start for contig in contigs]), Sorter(folder, len(contigs))
+    for table in chain([call_table([])], tables):
+        calls.add(table, starts.searchsorted(table["first"].to_numpy(), "right") - 1)
+    return calls
 
 
 def call_table(calls: Sequence[tuple[Array, Contig, Call]]) -> pl.DataFrame:

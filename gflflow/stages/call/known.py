@@ -6,13 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from gflflow.calling.contig import Genotyped
 from gflflow.calling.known import catalog_beliefs
 from gflflow.calling.variants import Proposal, Variant, log_length_prior
 from gflflow.likelihood.models import ALLELES, BAF_AB, LINK, LOADINGS
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.call.discovery import scratch
-from gflflow.stages.call.refined import Refined
+from gflflow.stages.call.refined import Outcome, Refined
 from gflflow.stages.job import Job
 from gflflow.stages.shared.catalog import entry_spans, run_catalog
 from gflflow.stages.shared.model import Model, labels
@@ -69,7 +68,7 @@ def listed_spans(job: Job, model: Model, cohort: Cohort) -> dict[Contig, list[Pr
 
 
 def write_reference(
-    job: Job, model: Model, signals: Signals, method: Refined, found: Mapping[Contig, Genotyped]
+    job: Job, model: Model, signals: Signals, method: Refined, found: Mapping[Contig, Outcome]
 ) -> None:
     """Keep the largest batch's markers, as they were fitted with its common variants."""
     group, results = Group(job.paths.results / "reference", "reference"), signals.results
@@ -87,12 +86,7 @@ def write_reference(
     ):
         return
     rows, patches = [], []
-    for contig, genotyped in found.items():
-        carriers = dict(
-            genotyped.calls.group_by("first", "stop")
-            .len()
-            .rows_by_key(["first", "stop"], unique=True)
-        )
+    for contig, outcome in found.items():
         fitted: dict[tuple[int, int], list[Variant]] = {}
         taught = set()
         for k, arrays in enumerate(method.chunks(contig)):
@@ -102,7 +96,7 @@ def write_reference(
             taught.add(ploidies)
             for variant in load(scratch(job.paths, contig, f"common-{k}")):
                 span = variant.proposal.start, variant.proposal.stop
-                if carriers.get(span, (0,))[0] >= _FEWEST_CARRIERS and variant.carriers > 0.5:
+                if outcome.carriers.get(span, 0) >= _FEWEST_CARRIERS and variant.carriers > 0.5:
                     fitted.setdefault(span, []).append(variant)
                     patches += [(ploidy, span[0], variant.markers) for ploidy in ploidies]
         rows += [

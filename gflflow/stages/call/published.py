@@ -1,6 +1,6 @@
 """`--method paper` over a cohort."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,22 @@ from gflflow.evaluate.concordance import Agreement, add_agreement, agreement
 from gflflow.layout import Layout
 from gflflow.likelihood.models import FREQUENCY
 from gflflow.normalize.contigs import Contig
-from gflflow.stages.call.found import Found, call_table
+from gflflow.stages.call.found import Piece, by_contig, call_table, chromosome_runs, placed
+from gflflow.stages.call.regions import from_calls
 from gflflow.stages.job import Job
 from gflflow.stages.shared.batching import describe, gather
 from gflflow.stages.shared.model import Array, Model
 from gflflow.stages.shared.parts import load, packs, part_file
 from gflflow.stages.shared.signals import Signals, usable_baf
+from gflflow.store import Cohort
 
 # With `baf_form: auto`, allele frequencies are used if they come from this many people.
 _ENOUGH_PEOPLE = 30
 
 
-def call_published(job: Job, pool: Pool, model: Model) -> Found:
+def published_pieces(
+    job: Job, pool: Pool, model: Model, cohort: Cohort, units: pl.DataFrame
+) -> Iterator[Piece]:
     settings = job.config["calling"]
     known = job.config["normalize"]["pfb"] or sum(a.panel for a in model.arrays) >= _ENOUGH_PEOPLE
     form = settings["baf_form"]
@@ -44,12 +48,18 @@ def call_published(job: Job, pool: Pool, model: Model) -> Found:
                 frequencies,
                 settings,
             )
-    calls = []
     total: Agreement = {}
-    for some, pairs in pool.map("call", call_batch, tasks):
-        calls.append(some)
-        add_agreement(total, pairs)
-    return Found(pl.concat(calls), total)
+
+    def tables() -> Iterator[pl.DataFrame]:
+        for some, pairs in pool.map("call", call_batch, tasks):
+            add_agreement(total, pairs)
+            yield some
+
+    found = by_contig(tables(), model.contigs, job.paths.call_parts / "published")
+    none = placed(call_table([]), cohort)
+    for some in chromosome_runs(model.contigs, found.sizes):
+        calls, callset = from_calls(placed(found.take(some), cohort), units, model)
+        yield Piece(model.contigs[some], calls, callset, none, none, {} if some.start else total)
 
 
 def call_batch(

@@ -1,17 +1,16 @@
 """The refined method over a cohort: fit variants to each batch, share them, and genotype."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from gflflow.calling.contig import Genotyped, genotype_variants
+from gflflow.calling.contig import genotype_variants
 from gflflow.calling.events import least_llr
 from gflflow.calling.frequencies import Rates, private_rate, segregating_share
 from gflflow.calling.germline import Kinship, Roster, chunks_of
-from gflflow.calling.variants import Proposal, in_order
+from gflflow.calling.variants import Proposal
 from gflflow.cluster import Pool
 from gflflow.layout import Layout, reference_group
 from gflflow.likelihood import priors
@@ -19,19 +18,25 @@ from gflflow.normalize.arrays import Array
 from gflflow.normalize.contigs import Contig
 from gflflow.pedigree import Pedigree
 from gflflow.stages.call import discovery
-from gflflow.stages.call.discovery import Chunk, Found, scratch
+from gflflow.stages.call.discovery import Chunk, scratch
+from gflflow.stages.call.sharing import share
 from gflflow.stages.job import Job
 from gflflow.stages.shared.model import Model
 from gflflow.stages.shared.parts import load, packs, save
 from gflflow.store.results import Group
 
-# Everyone is genotyped at a variant that this share of the cohort shows. At a rarer one, only the
-# chunks that hold its carriers' families are.
-_FOR_EVERYONE = 1e-3
 # Variants with up to this share of carriers count toward the rate of private ones.
 _RARE = 0.03
 # The noise that replicates share is measured on this many markers, and so many subjects at once.
 _WEIGHED_MARKERS, _WEIGHED_SUBJECTS = 50_000, 256
+
+
+class Outcome(NamedTuple):
+    """Of a contig, whose tables wait in a scratch file."""
+
+    rows: int
+    carriers: dict[tuple[int, int], int]  # of each span that has several
+    inexact: list[str]
 
 
 class Refined:
@@ -50,9 +55,9 @@ class Refined:
         self.ordered = [model.arrays[index] for index in self.packs]
         self._chunks: dict[str, list[list[Array]]] = {}
 
-    def run(self) -> dict[Contig, Genotyped]:
+    def run(self) -> dict[Contig, Outcome]:
         found = self._discover()
-        self._share(found)
+        self._share()
         self.rates = rates = {auto: self._rate(found, auto) for auto in (True, False)}
         if self.model.referenced:
             reference = Group(reference_group(self.job.config["reference"]))
@@ -90,7 +95,7 @@ class Refined:
         name = f"{batch.name} {contig.label} ({number + 1})"
         return name, (self.paths, chunk, contig, self.settings)
 
-    def _discover(self) -> dict[Contig, list[Found]]:
+    def _discover(self) -> dict[Contig, list[np.ndarray]]:
         tasks, owners, least = {}, [], least_llr(max(len(self.kinship.units), 1))
         for contig in self.model.contigs:
             for number, arrays in enumerate(self.chunks(contig)):
@@ -98,61 +103,35 @@ class Refined:
                 own = sorted({self.packs[array.index] for array in arrays})
                 tasks[name] = (*arguments, own, self.listed.get(contig, []), least)
                 owners.append(contig)
-        found: dict[Contig, list[Found]] = {contig: [] for contig in self.model.contigs}
+        found: dict[Contig, list[np.ndarray]] = {contig: [] for contig in self.model.contigs}
         for contig, some in zip(
             owners, self.pool.map("fit", discovery.discover, tasks), strict=True
         ):
             found[contig].append(some)
         return found
 
-    def _share(self, found: Mapping[Contig, list[Found]]) -> None:
+    def _share(self) -> None:
         """Where there are several chunks, fit each at the others' variants too."""
-        tasks = {}
-        for contig, by_chunk in found.items():
-            if len(by_chunk) > 1:
-                spans = in_order(
-                    (proposal._replace(cloud=proposal.cloud * self.model.referenced), carriers)
-                    for own in by_chunk
-                    for proposal, carriers, _ in own
-                )
-                for number, own in enumerate(self._dealt(spans, self.chunks(contig))):
-                    name, arguments = self._task(contig, number)
-                    tasks[name] = (*arguments, own)
-        for _ in self.pool.map("fit again", discovery.refit, tasks) if tasks else ():
-            pass
+        kin, units = self.kinship.kin, len(self.kinship.units)
+        contigs = [contig for contig in self.model.contigs if len(self.chunks(contig)) > 1]
+        families = {
+            role: [{array.index: kin[array.index] for array in own} for own in chunks]
+            for role, chunks in self._chunks.items()
+        }
+        shares = {
+            c.label: (self.paths, c, families[c.role], units, self.model.referenced)
+            for c in contigs
+        }
+        fits = dict(self._task(c, k) for c in contigs for k in range(len(self.chunks(c))))
+        if contigs:
+            list(self.pool.map("share", share, shares))
+            list(self.pool.map("fit again", discovery.refit, fits))
 
-    def _dealt(self, spans: list[Proposal], chunks: list[list[Array]]) -> list[list[Proposal]]:
-        """The spans that each chunk is fitted at, with its own arrays and families among them."""
-        kin, least = self.kinship.kin, _FOR_EVERYONE * len(self.kinship.units)
-        home = {array.index: k for k, own in enumerate(chunks) for array in own}
-        homes = defaultdict(set)
-        for array, k in home.items():
-            homes[kin[array]].add(k)
-        dealt: list[list[Proposal]] = [[] for _ in chunks]
-        for span in spans:
-            owners, families = defaultdict(list), defaultdict(list)
-            for array in dict.fromkeys(span.owners):
-                owners[home[array]].append(array)
-                for k in homes[kin[array]]:
-                    families[k].append(kin[array])
-            bare = span._replace(owners=())
-            for k in range(len(chunks)) if span.belief or len(span.owners) >= least else families:
-                near = {"owners": tuple(owners[k]), "kin": tuple(families[k])}
-                dealt[k].append(bare._replace(**near) if near["kin"] else bare)  # type: ignore[arg-type]
-        return dealt
-
-    def _rate(self, found: Mapping[Contig, list[Found]], autosomal: bool) -> Rates:
-        rows, values = [], 0
-        for contig in (contig for contig in found if contig.autosome == autosomal):
-            for arrays, variants in zip(self.chunks(contig), found[contig], strict=True):
-                people = sum(array.distinct for array in arrays)
-                values += people * contig.size
-                rows += [
-                    (llr > 0, abs(llr) + (p.log_prior or 0), carriers, people)
-                    for p, carriers, llr in variants
-                    if not p.belief
-                ]
-        gain, strength, carriers, among = np.array(rows).reshape(-1, 4).T
+    def _rate(self, found: Mapping[Contig, list[np.ndarray]], autosomal: bool) -> Rates:
+        contigs = [contig for contig in found if contig.autosome == autosomal]
+        values = sum(c.size * a.distinct for c in contigs for own in self.chunks(c) for a in own)
+        rows = [np.zeros((0, 4)), *(own for contig in contigs for own in found[contig])]
+        gain, strength, carriers, among = np.concatenate(rows).T
         rare = carriers < np.maximum(1.5, _RARE * among)
         people = sum(array.distinct for array in self.model.arrays)
         return Rates(
@@ -187,10 +166,14 @@ def genotype_contig(
     chunks: int,
     rates: Rates,
     settings: Mapping[str, Any],
-) -> Genotyped:
+) -> Outcome:
     rosters: dict[str, Roster]
     rosters, pedigrees, weights = load(paths.call_parts / "people")
     found = [load(scratch(paths, contig, f"variants-{k}")) for k in range(chunks)]
-    return genotype_variants(
+    result = genotype_variants(
         found, rosters[contig.role], weights, pedigrees, contig.linkage, rates, settings
     )
+    save(result, scratch(paths, contig, "genotyped"))
+    counts = result.calls.group_by("first", "stop").len().filter(pl.col("len") > 1)
+    carriers = {(first, stop): count for first, stop, count in counts.rows()}
+    return Outcome(len(result.genotypes) + len(result.by_array), carriers, result.inexact)

@@ -1,6 +1,4 @@
-"""The cohort's regions and genotypes: their names, their checks, and the files that hold them."""
-
-from collections.abc import Iterator, Mapping
+"""The cohort's regions and genotypes: their names and their checks."""
 
 import numpy as np
 import polars as pl
@@ -10,13 +8,7 @@ from gflflow.columns import NO_CALL
 from gflflow.evaluate import checks
 from gflflow.evaluate.callset import Callset
 from gflflow.evaluate.regions import pool_calls, summarize
-from gflflow.stages.job import Job
 from gflflow.stages.shared.model import Model
-from gflflow.store.results import Group
-from gflflow.store.results_schema import DOSAGE_STEP
-
-# genotypes.tsv holds every region up to this many cells, and beyond that the most frequent ones.
-_MOST_CELLS, _FEWEST_REGIONS, _CELLS_AT_ONCE = 50_000_000, 2_000, 4_000_000
 
 
 def from_variants(
@@ -53,7 +45,9 @@ def from_calls(
     sizes = calls.group_by("chrom", "start", "end").agg(
         n_markers=(pl.col("stop") - pl.col("first")).max()
     )
-    regions = callset.regions.join(sizes, on=[*columns.SPAN], how="left", maintain_order="left")
+    order = pl.Enum(list(dict.fromkeys(contig.chrom for contig in model.contigs)))
+    regions = callset.regions.sort(pl.col("chrom").cast(order), "start", "end")
+    regions = regions.join(sizes, on=[*columns.SPAN], how="left", maintain_order="left")
     genotypes = callset.genotypes.with_columns(
         copy_number_no_prior="copy_number", dosage="copy_number"
     )
@@ -91,61 +85,3 @@ def checked(callset: Callset, calls: pl.DataFrame) -> pl.DataFrame:
     )
     effect = (pl.col("batch_p") < checks.BATCH_P) & (pl.col("support") < checks.BAF_SUPPORT)
     return table.with_columns(batch_effect=effect.fill_null(False))
-
-
-def _pieces(callset: Callset, column: str) -> Iterator[tuple[slice, np.ndarray]]:
-    """A column of the genotypes as dense [region, sample] tables, with NaN for no value."""
-    step = max(_CELLS_AT_ONCE // len(callset.samples), 1)
-    rows = callset.indexed(column)
-    region, sample = rows["region"].to_numpy(), rows["sample"].to_numpy()
-    values, linkage = rows[column].to_numpy(), callset.regions["linkage"].to_list()
-    usual = {name: callset.expected(name) for name in set(linkage)}
-    for first in range(0, len(linkage), step):
-        matrix = np.array([usual[name] for name in linkage[first : first + step]], values.dtype)
-        own = slice(*region.searchsorted([first, first + step]))
-        matrix[region[own] - first, sample[own]] = values[own]
-        yield slice(first, first + step), matrix
-
-
-def wide(job: Job, callset: Callset) -> Iterator[pl.DataFrame]:
-    """genotypes.tsv, some regions at a time."""
-    regions, names = callset.regions, callset.samples["sample"].to_list()
-    most = max(_MOST_CELLS // len(names), _FEWEST_REGIONS)
-    if len(regions) > most:
-        job.warnings.append(
-            f"genotypes.tsv holds the {most:,} most frequent of {len(regions):,} regions. "
-            "results.zarr has them all."
-        )
-        regions = regions.filter(pl.col("n_carriers").rank("ordinal", descending=True) <= most)
-    # A sample may be called "start", which two columns of one table cannot.
-    fixed = ["region", *columns.SPAN]
-    headers = dict.fromkeys(
-        (f"{name} (sample)" if name in fixed else name for name in names), pl.Int8
-    )
-    yield regions.select(fixed)[:0].hstack(pl.DataFrame(schema=headers))
-    for some, matrix in _pieces(
-        Callset(regions, callset.samples, callset.genotypes), "copy_number"
-    ):
-        copies = pl.DataFrame(matrix, headers, orient="row")
-        yield regions[some].select(fixed).hstack(copies.select(pl.all().replace(NO_CALL, None)))
-
-
-def save_arrays(results: Group, callset: Callset, units: Mapping[str, int], model: Model) -> None:
-    """Add the regions to results.zarr. Each array has the genotypes of its unit."""
-    regions, column = callset.regions, [units[array.unit] for array in model.arrays]
-    results.write(
-        {"region": regions["region"]} | {f"region_{name}": regions[name] for name in columns.SPAN}
-    )
-    step = max(_CELLS_AT_ONCE // len(callset.samples), 1)
-    for name in ("copy_number", "dosage"):
-        results.declare(
-            name,
-            (len(column), len(regions)),
-            (len(column), min(step, len(regions))),
-            compressed=True,
-        )
-        for k, (_, matrix) in enumerate(_pieces(callset, name)):
-            if name == "dosage":
-                matrix = np.where(matrix < 0, 255, np.rint(matrix / np.float32(DOSAGE_STEP)))
-            results.write_chunk(name, (0, k), matrix.T[column])
-    results.describe(**results.attributes)

@@ -1,7 +1,7 @@
 """Tumors, and the events that germline samples have in some of their cells."""
 
 from bisect import bisect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ def as_call(event: Stretch, contig: Contig) -> Call:
     )
 
 
-def call_tumors(job: Job, pool: Pool, model: Model) -> pl.DataFrame:
+def call_tumors(job: Job, pool: Pool, model: Model) -> Iterator[pl.DataFrame]:
     normals, tasks = matched_normals(model.arrays), {}
     for k, pack in enumerate(packs(model)):
         for group in pack:
@@ -51,7 +51,7 @@ def call_tumors(job: Job, pool: Pool, model: Model) -> pl.DataFrame:
                 batches = [model.batches[array.batch] for array in group]
                 arguments = group, batches, normals.get(group[0].subject), model.contigs
                 tasks[group[0].group] = job.paths, k, *arguments, job.config["calling"]
-    return pl.concat([call_table([]), *pool.map("tumors", call_patient, tasks)])
+    return pool.map("tumors", call_patient, tasks) if tasks else iter(())
 
 
 def call_patient(

@@ -21,45 +21,51 @@ from gflflow.wording import examples
 Event = tuple[int, int, int, int, bool]
 
 
-def examine_trios(
-    job: Job, pool: Pool, model: Model, calls: pl.DataFrame
-) -> tuple[pl.Series, pl.DataFrame]:
-    """Each call's `parent_of_origin`, and the table of disomies."""
-    usable = {a.subject: a for a in model.arrays[::-1] if a.passed and a.has_baf and not a.tumor}
-    people = pl.read_parquet(job.paths.checked_pedigree, glob=False)["person", "father", "mother"]
-    trios = [
-        [usable[person] for person in trio] for trio in people.rows() if usable.keys() >= set(trio)
-    ]
-    is_new = pl.col("inheritance") == "de_novo"
-    events = (
-        calls.with_row_index()
-        .filter(
-            is_new | (pl.col("type") == "loss"), pl.col("sample").is_in([t[0].unit for t in trios])
+class Trios:
+    """Examines the typed trios, some chromosomes at a time."""
+
+    def __init__(self, job: Job, pool: Pool, model: Model) -> None:
+        self.job, self.pool = job, pool
+        usable = {
+            a.subject: a for a in model.arrays[::-1] if a.passed and a.has_baf and not a.tumor
+        }
+        people = pl.read_parquet(job.paths.checked_pedigree, glob=False)
+        named = people["person", "father", "mother"].rows()
+        self._trios = [[usable[p] for p in trio] for trio in named if usable.keys() >= set(trio)]
+        self._children = [child.unit for child, *_ in self._trios]
+        self._disomies: list[tuple] = []
+
+    def examine(self, contigs: Sequence[Contig], calls: pl.DataFrame) -> pl.Series:
+        """The `parent_of_origin` of each of the calls on these contigs."""
+        is_new = pl.col("inheritance") == "de_novo"
+        events = (
+            calls.with_row_index()
+            .filter(is_new | (pl.col("type") == "loss"), pl.col("sample").is_in(self._children))
+            .select("sample", "index", "first", "stop", "copy_number", is_new)
+            .rows_by_key("sample")
         )
-        .select("sample", "index", "first", "stop", "copy_number", is_new)
-        .rows_by_key("sample")
-    )
-    tasks = {
-        f"{describe(some)} ({k + 1})": (
-            job.paths,
-            [(t, events.get(t[0].unit, [])) for t in some],
-            model.contigs,
-        )
-        for k, some in enumerate(pack(trios, sum(contig.size for contig in model.contigs), 1))
-    }
-    origins, rows = pl.repeat(None, len(calls), dtype=pl.String, eager=True), []
-    parents: dict[int, str] = {}
-    for named, found in pool.map("trios", examine, tasks) if tasks else ():
-        parents |= named
-        rows += found
-    table = pl.DataFrame(rows, DISOMY, orient="row")
-    if len(table):
-        named_ones = [
-            f"{sample} on {chrom}"
-            for sample, chrom in table["sample", "chrom"].unique(maintain_order=True).rows()
-        ]
-        job.warnings.append(f"Uniparental disomy: {examples(named_ones)}. See disomy.tsv.")
-    return origins.scatter(list(parents), list(parents.values())) if parents else origins, table
+        tasks = {
+            f"{describe(some)} ({k + 1})": (
+                self.job.paths,
+                [(trio, events.get(trio[0].unit, [])) for trio in some],
+                contigs,
+            )
+            for k, some in enumerate(pack(self._trios, sum(c.size for c in contigs), 1))
+        }
+        origins = pl.repeat(None, len(calls), dtype=pl.String, eager=True)
+        parents: dict[int, str] = {}
+        for named, found in self.pool.map("trios", examine, tasks) if tasks else ():
+            parents |= named
+            self._disomies += found
+        return origins.scatter(list(parents), list(parents.values())) if parents else origins
+
+    def disomies(self) -> pl.DataFrame:
+        """Those on all the contigs examined, with a warning if there are any."""
+        place = {child: k for k, child in enumerate(self._children)}
+        rows = sorted(self._disomies, key=lambda row: place[row[0]])
+        if named := list(dict.fromkeys(f"{sample} on {chrom}" for sample, chrom, *_ in rows)):
+            self.job.warnings.append(f"Uniparental disomy: {examples(named)}. See disomy.tsv.")
+        return pl.DataFrame(rows, DISOMY, orient="row")
 
 
 def examine(
@@ -68,21 +74,29 @@ def examine(
     contigs: Sequence[Contig],
 ) -> tuple[dict[int, str], list[tuple]]:
     signals, parents, rows = Signals(paths), {}, []
-    position = signals.cohort.position
+    position, loci = signals.cohort.position, slice(contigs[0].start, contigs[-1].stop)
+
+    def part(first: int, stop: int) -> slice:
+        return slice(max(first - loci.start, 0), max(stop - loci.start, 0))
+
     for trio, events in trios:
         child = trio[0]
-        baf = BAF_VALUES.take([signals.codes(array.index, slice(None)) for array in trio])
+        baf = BAF_VALUES.take([signals.codes(array.index, loci) for array in trio])
         diploid = [c for c in contigs if child.ploidy(c) == c.expected(child.sex) == 2]
         for row, first, stop, copies, is_new in events:
             # A woman with one X has one, though her sex should have two.
             inside = any(c.start <= first < c.stop and c.expected(child.sex) == 2 for c in contigs)
-            if is_new and inside and (parent := parent_of_origin(baf[:, first:stop], copies)):
+            if (
+                is_new
+                and inside
+                and (parent := parent_of_origin(baf[:, part(first, stop)], copies))
+            ):
                 parents[row] = parent
         lost = [(s.start, s.stop) for s in (*child.stretches, *child.changes) if s.copies < 2]
         for first, stop in lost + [event[1:3] for event in events if event[3] < 2]:
-            baf[0, first:stop] = np.nan
+            baf[0, part(first, stop)] = np.nan
         for contig in (contig for contig in diploid if not contig.pseudoautosomal):
-            for found in find_disomy(baf[:, contig.loci]):
+            for found in find_disomy(baf[:, part(contig.start, contig.stop)]):
                 span = position[contig.start + found.start], position[contig.start + found.stop - 1]
                 rows.append(
                     (

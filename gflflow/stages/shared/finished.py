@@ -1,6 +1,6 @@
 """Rereading a finished run from its public files, for the report and for plots."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +15,17 @@ from gflflow.report.palette import with_states
 from gflflow.report.results import Results
 from gflflow.report.windows import Fits, Loci
 from gflflow.stages.shared import first_release
-from gflflow.stages.shared.results import read_members, read_pedigree, scan_genotypes
+from gflflow.stages.shared.genotypes import Genotypes
+from gflflow.stages.shared.pieces import read_by_sample
+from gflflow.stages.shared.results import read_members, read_pedigree
 from gflflow.store import Cohort
 from gflflow.store.results import Group
 from gflflow.store.results_schema import LRR_MISSING, LRR_STEP
-from gflflow.tables import guard, read_table, unguard
+from gflflow.tables import read_table
 
 
 def load_results(paths: Layout) -> Results:
-    """The tables of a run that has got at least as far as calling."""
+    """The tables of a run that has got at least as far as calling, without its calls."""
     old = first_release.is_first_release(paths)
     needed = (paths.calls, paths.regions, paths.qc, paths.segments, paths.cohort)
     for path in needed if old else (*needed, paths.results):
@@ -37,14 +39,14 @@ def load_results(paths: Layout) -> Results:
     members, pedigree, genotypes = (
         first_release.read_tables(paths)
         if old
-        else (read_members(paths), read_pedigree(paths), scan_genotypes(paths, regions))
+        else (read_members(paths), read_pedigree(paths), Genotypes(paths, regions["region"]).tables)
     )
     qc = _table(paths.qc, columns.QC)
     return Results(
         members=_with_declared_batches(members, qc),
         pedigree=pedigree,
         qc=qc,
-        calls=with_states(_table(paths.calls, columns.CALLS)),
+        calls=with_states(pl.DataFrame(schema=columns.CALLS)),
         mosaic=with_states(_table(paths.mosaic, columns.CALLS)),
         regions=regions,
         genotypes=genotypes,
@@ -59,6 +61,13 @@ def load_results(paths: Layout) -> Results:
         disomy=_table(paths.disomy, columns.DISOMY),
         discordant=with_states(_table(paths.discordant, columns.CALLS)),
     )
+
+
+def read_calls(paths: Layout) -> Iterator[pl.DataFrame]:
+    """The run's calls with their `state`, some samples at a time."""
+    empty = pl.DataFrame(schema=columns.CALLS)  # An earlier release lacked some columns.
+    for piece in read_by_sample(paths.calls, columns.CALLS | {"unreliable": pl.Boolean}):
+        yield with_states(pl.concat([piece, empty], how="diagonal"))
 
 
 def _with_declared_batches(members: pl.DataFrame, qc: pl.DataFrame) -> pl.DataFrame:
@@ -104,16 +113,9 @@ class StoredSignals:
 def load_fits(paths: Layout, wanted: Collection[tuple[str, str]]) -> Fits:
     """The segments of some (array, chromosome) pairs, streamed out of a table of any size."""
     key = ["sample", "chrom"]
-    pairs = pl.LazyFrame(list(wanted), schema=dict.fromkeys(key, pl.String), orient="row")
-    segments = pl.scan_csv(
-        paths.segments,
-        separator="\t",
-        infer_schema=False,
-        schema_overrides=columns.SEGMENTS,
-        glob=False,
-    )
-    kept = segments.join(pairs.select(guard(pl.col(key))), on=key, how="semi")
-    return Fits(kept.with_columns(unguard(pl.col(key))).collect(engine="streaming"))
+    pairs = pl.DataFrame(list(wanted), schema=dict.fromkeys(key, pl.String), orient="row")
+    pieces = read_by_sample(paths.segments, columns.SEGMENTS)
+    return Fits(pl.concat(piece.join(pairs, on=key, how="semi") for piece in pieces))
 
 
 def _table(path: Path, types: Columns) -> pl.DataFrame:
@@ -121,5 +123,5 @@ def _table(path: Path, types: Columns) -> pl.DataFrame:
     empty = pl.DataFrame(schema=types)
     if not path.exists():
         return empty
-    table = read_table(path, types | {"unreliable": pl.Boolean})
+    table = read_table(path, types)
     return pl.concat([table, empty], how="diagonal")

@@ -1,6 +1,7 @@
 """Reading a run directory of release 0.1.0, which has under `work/` what results.zarr now holds."""
 
 import json
+from collections.abc import Callable, Iterable
 
 import polars as pl
 
@@ -13,7 +14,9 @@ def is_first_release(paths: Layout) -> bool:
     return not paths.results.exists() and (paths.work / "model" / "lrr").is_dir()
 
 
-def read_tables(paths: Layout) -> tuple[pl.DataFrame, pl.DataFrame, pl.LazyFrame]:
+def read_tables(
+    paths: Layout,
+) -> tuple[pl.DataFrame, pl.DataFrame, Callable[[pl.Series], Iterable[pl.DataFrame]]]:
     """The members, the pedigree and the genotypes."""
     members, declared, checked, genotypes = (
         pl.scan_parquet(paths.work / f"{name}.parquet", glob=False)
@@ -23,7 +26,7 @@ def read_tables(paths: Layout) -> tuple[pl.DataFrame, pl.DataFrame, pl.LazyFrame
     return (
         members.with_columns(batch=label).collect(),
         with_failed_links(declared.collect(), checked.collect()),
-        genotypes,
+        lambda regions: [genotypes.filter(pl.col("region").is_in(regions.implode())).collect()],
     )
 
 

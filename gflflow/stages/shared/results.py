@@ -1,20 +1,17 @@
-"""The people and the genotypes of results.zarr: `call` saves them, and later stages read them."""
+"""The people of results.zarr: `call` saves them, and later stages read them."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
-from gflflow.columns import GENOTYPES, NO_CALL, PEDIGREE, REGIONS
-from gflflow.evaluate.callset import Callset
+from gflflow.columns import PEDIGREE
 from gflflow.layout import Layout
 from gflflow.store import Cohort
 from gflflow.store.results import Group
-from gflflow.tables import read_table
 from gflflow.wording import examples
 
 _PARENTS = ("father", "mother")
-_COPIES = ("copy_number", "copy_number_no_prior")
 
 
 def save_people(paths: Layout) -> None:
@@ -35,17 +32,6 @@ def with_failed_links(declared: pl.DataFrame, checked: pl.DataFrame) -> pl.DataF
         for role in _PARENTS
     )
     return both.select(*PEDIGREE, *failed)
-
-
-def save_genotypes(paths: Layout, callset: Callset) -> None:
-    """Write the sparse genotypes. A unit's are filed under its first array."""
-    units = _load(paths, "arrays", "unit").with_row_index("column").unique("unit", keep="first")
-    table = (
-        callset.genotypes.join(callset.regions.select("region").with_row_index("row"), on="region")
-        .join(units, left_on="sample", right_on="unit")
-        .select(pl.col(_COPIES).fill_null(NO_CALL), "dosage", region="row", sample="column")
-    )
-    _save(paths, "genotypes", table.sort("region", "sample"))
 
 
 def read_members(paths: Layout) -> pl.DataFrame:
@@ -74,31 +60,18 @@ def without_failed_links(pedigree: pl.DataFrame) -> pl.DataFrame:
     return pedigree.with_columns(kept)
 
 
-def scan_genotypes(paths: Layout, regions: pl.DataFrame) -> pl.LazyFrame:
-    """The GENOTYPES table. It is mapped into memory, and named only as far as it is used."""
-    table = _load(paths, "genotypes", *GENOTYPES).lazy()
-    for key, names in (
-        ("region", regions["region"]),
-        ("sample", _load(paths, "arrays", "unit")["unit"]),
-    ):
-        labels = pl.LazyFrame({"index": np.arange(len(names), dtype=np.int32), key: names})
-        table = table.rename({key: "index"}).join(labels, on="index", maintain_order="left")
-        table = table.drop("index")
-    return table.with_columns(
-        pl.col(_COPIES).replace(NO_CALL, None), pl.col("dosage").fill_nan(None)
-    ).select(*GENOTYPES)
+def unit_of_each_array(paths: Layout) -> pl.Series:
+    return _load(paths, "arrays", "unit")["unit"]
 
 
-def read_callset(paths: Layout) -> Callset:
-    """The run's regions and genotypes. A unit has `passed` if any of its arrays has."""
-    samples = (
+def read_units(paths: Layout) -> pl.DataFrame:
+    """What was called, as `sample`. A unit has `passed` if any of its arrays has."""
+    return (
         read_members(paths)
         .group_by("unit", maintain_order=True)
         .agg(pl.first("subject", "sex", "role"), pl.any("passed"))
         .rename({"unit": "sample"})
     )
-    regions = read_table(paths.regions, REGIONS)
-    return Callset(regions, samples, scan_genotypes(paths, regions).collect())
 
 
 def _save(paths: Layout, name: str, table: pl.DataFrame) -> None:
