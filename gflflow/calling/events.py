@@ -5,9 +5,11 @@ import numpy as np
 from gflflow.calling.tracks import REACH, Tracks, evidence, positions, reach
 from gflflow.jit import kernel
 from gflflow.likelihood import priors
+from gflflow.likelihood.lanes import put, take, total
+from gflflow.likelihood.merge import uint64
 from gflflow.likelihood.models import ABOVE, BELOW
 from gflflow.likelihood.runs import STATES, best_runs, cover, spans_of
-from gflflow.solver.simd import LANES
+from gflflow.solver.simd import LANES, maximum, splat
 
 # An event this strong is fitted, though alone it is likelier false: others may confirm it.
 LEAST_LLR = 7.0
@@ -42,19 +44,13 @@ def find_events(
 @kernel
 def _promising(tracks: Tracks, array: int, candidates: np.ndarray, least: float) -> np.ndarray:
     """Which candidates hold half of the evidence that an event needs. Most are plain noise."""
-    found, score = np.ones(len(candidates), np.bool_), np.empty((1, LANES), np.float32)
+    found, score = np.ones(len(candidates), np.bool_), np.empty((STATES, LANES), np.float32)
     for k in range(len(candidates)):
         start, stop = candidates[k]
-        low = max(min((start + stop - LANES) // 2, len(tracks.gaps) - LANES), 0)
-        high, best = min(low + LANES, len(tracks.gaps)), 0.0
-        for copies in range(STATES * (stop - start < LANES)):
-            if copies != tracks.expected and _may_have(tracks, array, copies, low, high, least):
-                evidence(tracks, array, copies, low, 0.0, score, 0)
-                run = 0.0
-                for j in range(high - low):
-                    run = max(run + score[0, j], 0.0)
-                    best = max(best, run)
-        found[k] = stop - start >= LANES or best > least / 2
+        if stop - start < LANES:
+            low = max(min((start + stop - LANES) // 2, len(tracks.gaps) - LANES), 0)
+            high = min(low + LANES, len(tracks.gaps))
+            found[k] = _score(tracks, array, low, high, least, 0.0, score) > least / 2
     return found
 
 
@@ -70,17 +66,51 @@ def _next_runs(
         low, high = max(candidates[at, 0] - REACH, 0), 0
         while at < len(candidates) and (high == 0 or candidates[at, 0] - REACH <= high):
             high, at = min(max(high, candidates[at, 1] + REACH), len(tracks.gaps)), at + 1
-        score = np.zeros((STATES, (high - low + LANES - 1) // LANES * LANES), np.float32)
-        sums = np.zeros((STATES, high - low + 1))
-        for copies in range(STATES):
-            if copies != tracks.expected and _may_have(tracks, array, copies, low, high, least):
-                evidence(tracks, array, copies, low, 0.0, score, copies)
-                for j in range(high - low):
-                    score[copies, j] -= np.float32(priors.MARKER_COST)
-                    sums[copies, j + 1] = sums[copies, j] + score[copies, j]
+        score = np.empty((STATES, (high - low + LANES - 1) // LANES * LANES), np.float32)
+        best = _score(tracks, array, low, high, least, priors.MARKER_COST, score)
+        if best < least and at < len(candidates):
+            continue
         runs = best_runs(score, tracks.expected, least, tracks.gaps[low:high])
         if len(runs) or at == len(candidates):
+            sums = np.zeros((STATES, high - low + 1))
+            for copies in range(STATES):
+                for j in range(high - low):
+                    sums[copies, j + 1] = sums[copies, j] + score[copies, j]
             return at, low, runs, sums
+
+
+@kernel
+def _score(
+    tracks: Tracks, array: int, low: int, high: int, least: float, cost: float, score: np.ndarray
+) -> float:
+    """Fill `score` with the evidence of each copy number from `low` on, less `cost` a marker.
+
+    Returns the highest total of any run of markers.
+    """
+    for copies in range(STATES):
+        tried = copies != tracks.expected and _may_have(tracks, array, copies, low, high, least)
+        if tried:
+            evidence(tracks, array, copies, low, 0.0, score, copies)
+        for k in range(0, score.shape[1], LANES):
+            put(score, copies, k, take(score, copies, k) - cost if tried else splat(0))
+    # The five runs are spelled out, so that none waits for another.
+    a = b = c = d = e = best = 0.0
+    for j in range(uint64(high - low)):
+        a, b, c = _rise(a, score[0, j]), _rise(b, score[1, j]), _rise(c, score[2, j])
+        d, e = _rise(d, score[3, j]), _rise(e, score[4, j])
+        best = _larger(best, _larger(_larger(_larger(a, b), _larger(d, e)), c))
+    return best
+
+
+@kernel
+def _larger(a: float, b: float) -> float:
+    """Unlike `max`, this is one instruction."""
+    return a if a > b else b
+
+
+@kernel
+def _rise(run: float, step: float) -> float:
+    return _larger(run + step, 0.0)
 
 
 @kernel
@@ -92,6 +122,11 @@ def _may_have(tracks: Tracks, array: int, copies: int, low: int, high: int, leas
     gain = level / (tracks.noise[ABOVE, array] * tracks.noise[BELOW, array])
     # Only LRR beyond that of one step can speak for more.
     beyond = (level + tracks.levels[0, copies - 1]) / 2 if copies else level * 0.6
+    rises = splat(0)
+    for j in range(low, high, LANES):
+        rises = rises + maximum((take(tracks.lrr, array, j) - beyond) * gain, 0.0)
+    if total(rises) < 0.49 * least:  # No run is above all of them together.
+        return False
     for j in range(low, high):
         step = (tracks.lrr[array, j] - beyond) * gain
         run = max(run + step, 0.0) if step == step else run
@@ -127,10 +162,10 @@ def _joined(pieces: list[Event], sums: np.ndarray) -> list[Event]:
     """
     events: list[Event] = []
     for start, stop, copies, llr in pieces:
-        total = sums[copies]
+        summed = sums[copies]
         while before := next((e for e in events[:-4:-1] if e[2] == copies), None):
             first, last, _, more = before
-            cost = total[last] - total[start]
+            cost = summed[last] - summed[start]
             deaf = start - last <= priors.DEAF_STRETCH * (stop - first) and cost < min(llr, more)
             if not (deaf or cost < priors.OTHER_ENDS_COST):
                 break
@@ -144,7 +179,7 @@ def _joined(pieces: list[Event], sums: np.ndarray) -> list[Event]:
 def _widened(
     gaps: np.ndarray,
     distinct: np.ndarray,
-    total: np.ndarray,
+    summed: np.ndarray,
     first: int,
     a: int,
     b: int,
@@ -152,9 +187,9 @@ def _widened(
 ) -> tuple[int, int]:
     """A run among the markers from `first` on, with the likelier neighbors if it has too few."""
     low, high = reach(gaps, first + a, first + b)
-    low, high = max(low - first, 0), min(high - first, len(total) - 1)
+    low, high = max(low - first, 0), min(high - first, len(summed) - 1)
     while positions(distinct, first + a, first + b) < fewest and (a > low or b < high):
-        left = total[a] - total[a - 1] if a > low else -np.inf
-        right = total[b + 1] - total[b] if b < high else -np.inf
+        left = summed[a] - summed[a - 1] if a > low else -np.inf
+        right = summed[b + 1] - summed[b] if b < high else -np.inf
         a, b = (a - 1, b) if left > right else (a, b + 1)
     return first + a, first + b

@@ -7,7 +7,7 @@ fit is compared with one continuous cloud.
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ from gflflow.calling.iteration import (
     mean_level,
     span_worths,
 )
+from gflflow.calling.summaries import expected_evidence, likeliest, mean_change
+from gflflow.jit import kernel
 from gflflow.likelihood import priors
 from gflflow.likelihood.clusters import refit_heterozygotes
 from gflflow.likelihood.models import (
@@ -125,6 +127,13 @@ class Span:
         )
 
 
+@cache
+def _blank_table(arrays: int) -> np.ndarray:
+    table = np.zeros((CHANCE + STATES, arrays), np.float32)
+    table[CHANCE:] = 1
+    return table
+
+
 class Fit:
     """One solution. `lrr` is what its `markers` leave of the readings. They may be `known`."""
 
@@ -135,10 +144,9 @@ class Fit:
         self.doubt = self.weights = span.lrr[:0]
         if not known:
             self.lrr, self.markers = span.lrr.copy(), span.markers.copy()
-            self.worths, self.weights = span.worths.copy(), np.zeros_like(span.lrr)
+            self.worths, self.weights = span.worths.copy(), np.zeros(span.lrr.shape, np.float32)
             self.doubt = np.zeros((6 + len(span.scores), len(span.lrr)), np.float32)
-        self.table = np.zeros((CHANCE + STATES, span.lrr.shape[1]), np.float32)
-        self.table[CHANCE:] = 1
+        self.table = _blank_table(span.lrr.shape[1]).copy()
         self.numbers = np.array([0, span.cloud, 1, -np.inf, 0, 0, 0, 0, *frequency])
 
     @property
@@ -176,15 +184,17 @@ class Fit:
 
     @property
     def copies(self) -> np.ndarray:
-        return self.chances.argmax(axis=0)
+        copies = np.empty(self.table.shape[1], np.int64)
+        likeliest(self.table, copies)
+        return copies
 
     @property
     def moved(self) -> np.ndarray:
         """How far its markers have moved each array's mean LRR."""
-        if self.known:
-            return np.zeros(self.lrr.shape[1])
-        change = self.lrr - self.span.lrr
-        return np.sum(change, axis=0, dtype=float, where=change == change) / len(change)
+        moved = np.zeros(self.lrr.shape[1])
+        if not self.known:
+            mean_change(self.span.lrr, self.lrr, moved)
+        return moved
 
     @property
     def hearing(self) -> np.ndarray:
@@ -224,10 +234,8 @@ class Fit:
         span = self.span
         assert span.variation is not None
         trust = (self.chances[2] * span.shared[SAY])[None]
-        for j in np.flatnonzero(self.worths[1] * (span.expected == 2)).tolist():
-            self.markers[BAF_AB, j], self.markers[BAF_SCALE, j] = refit_heterozygotes(
-                j, span.baf, trust, span.noise, span.variation
-            )
+        if span.expected == 2:
+            _refit_baf(span.baf, trust, span.noise, span.variation, self.worths, self.markers)
         self.from_baf, self.baf_fit = span.baf_evidence(self.markers, self.chances)
         return self
 
@@ -235,7 +243,11 @@ class Fit:
         """LRR's log-likelihood ratios as [copies, array], each left out of the markers' fit."""
         span, table = self.span, self.table
         if not self.known:
-            lrr, unknown, table = self.lrr.copy(), np.zeros_like(self.lrr), table.copy()
+            lrr, unknown, table = (
+                self.lrr.copy(),
+                np.zeros(self.lrr.shape, np.float32),
+                table.copy(),
+            )
             leave_out(
                 lrr, unknown, span.share, span.scores, self.markers, span.levels, table,
                 self.doubt, self.weights,
@@ -249,6 +261,21 @@ class Fit:
         if self.known and span.expected == 1:  # No haplotype has so many copies.
             found[ALLELES:] = -1e3
         return found
+
+
+@kernel
+def _refit_baf(
+    baf: np.ndarray,
+    trust: np.ndarray,
+    noise: np.ndarray,
+    variation: np.ndarray,
+    worths: np.ndarray,
+    markers: np.ndarray,
+) -> None:
+    for j in range(len(baf)):
+        if worths[1, j]:
+            shift, scale = refit_heterozygotes(j, baf, trust, noise, variation)
+            markers[BAF_AB, j], markers[BAF_SCALE, j] = shift, scale
 
 
 class Mixture(NamedTuple):
@@ -269,7 +296,7 @@ def _against(fit: Fit, cloud: Fit) -> Mixture:
     long = priors.MARKER_COST * max(len(fit.lrr) - LENGTHS[-1], 0)
     odds = fit.likelihood - cloud.likelihood - fit.extra_alleles + long
     # Where BAF clearly speaks against the carriers, their cluster may be one of LRR alone.
-    from_baf = float(np.sum(fit.chances * fit.span.shared[SAY] * fit.from_baf, dtype=float))
+    from_baf = expected_evidence(fit.table, fit.span.shared, fit.from_baf)
     refuted = cloud.baf_fit - fit.baf_fit - from_baf - priors.LRR_ARTIFACT_COST - long
     odds = min(odds, priors.EVENT_COST - refuted) if refuted > 0 else odds
     return Mixture(fit, odds, (fit.numbers[NOISE_COST], cloud.numbers[NOISE_COST]))

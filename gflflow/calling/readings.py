@@ -29,6 +29,42 @@ READING = np.dtype(
 
 
 @kernel
+def strongest(
+    from_lrr: np.ndarray,
+    from_baf: np.ndarray,
+    hosts: np.ndarray,
+    middle: int,
+    expected: int,
+    owners: np.ndarray,
+    elsewhere: np.ndarray,
+    best: np.ndarray,
+) -> tuple[float, float]:
+    """Fill `best` with each array's strongest evidence of a change, at a span with this `middle`.
+
+    `from_lrr` and `elsewhere` are updated for the events that the span lies in. Returns the
+    evidence of the `owners` together, and that of the clearest carrier, negated for a loss.
+    """
+    own = down = up = np.float32(0)
+    for array in range(len(best)):
+        host, loss, gain = hosts[array, middle], np.float32(-np.inf), np.float32(-np.inf)
+        if host == -1 and expected == 2:  # The loss of the last copy leaves no signal.
+            from_lrr[1, array] = from_lrr[0, array]
+        for copies in range(STATES):
+            llr = from_lrr[copies, array] + from_baf[copies, array]
+            loss = llr if copies < expected and llr > loss else loss
+            gain = llr if copies > expected and llr > gain else gain
+        best[array] = loss if loss > gain else gain
+        if owners[array] and best[array] > 0:
+            own += best[array]
+        # Who has an event here already may have it on the haplotype that this variant stands for.
+        if host != 0 and best[array] < 0:
+            elsewhere[array] = True
+        if not elsewhere[array]:
+            down, up = loss if loss > down else down, gain if gain > up else up
+    return np.float64(own), np.float64(up if up > down else -down)
+
+
+@kernel
 def take_readings(
     tracks: Tracks,
     hosts: np.ndarray,

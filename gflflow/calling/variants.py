@@ -14,7 +14,7 @@ from gflflow.calling.ends import carriers_evidence, length_prior, likely_ends
 from gflflow.calling.events import LEAST_LLR
 from gflflow.calling.iteration import CLOUD
 from gflflow.calling.mixture import Mixture, Span, fit_span
-from gflflow.calling.readings import READING, SURELY_NOT, take_readings
+from gflflow.calling.readings import READING, SURELY_NOT, strongest, take_readings
 from gflflow.calling.tracks import Tracks, across_arrays, evidence, reach
 from gflflow.jit import kernel
 from gflflow.likelihood.lanes import padded
@@ -167,8 +167,8 @@ class Fitter:
         shared[SAY, : len(elsewhere)] *= ~elsewhere
         signals = np.empty((3, size, padded(len(elsewhere))), np.float32)
         across_arrays(tracks.lrr, tracks.codes, tracks.alleles, start, signals)
-        rows = [self.row[array] for array in proposal.owners[:4]]
-        carriers = [(tracks.lrr[row, start:stop], self.noises[row].sigma) for row in rows]
+        rows = (self.row[array] for array in proposal.owners[:4])
+        carriers = ((tracks.lrr[row, start:stop], self.noises[row].sigma) for row in rows)
         levels = levels_at_span(tracks.levels, carriers, markers[SCALE])
         return Span(
             signals[0], signals[1], signals[2], markers, tracks.distinct[start : stop + 1],
@@ -187,15 +187,13 @@ class Fitter:
         elsewhere: np.ndarray,
     ) -> Variant | None:
         fit, tracks, count, part = mixture.fit, self.tracks, len(self.arrays), slice(start, stop)
-        from_lrr, expected = fit.evidence(), tracks.expected
-        # Inside a longer loss, the loss of the last copy leaves no signal.
-        hosts = self.hosts[:, (start + stop) // 2]
-        last = np.flatnonzero(hosts == -1) if expected == 2 else hosts[:0]
-        from_lrr[1, last] = from_lrr[0, last]
-        llr = (from_lrr + fit.from_baf)[:, :count]
-        loss, gain = llr[:expected].max(axis=0), llr[expected + 1 :].max(axis=0)
-        best, clustered = np.maximum(loss, gain), mixture.log_bayes_factor > 0
-        if proposal.log_prior is None and not clustered and best[owners].clip(0).sum() < LEAST_LLR:
+        from_lrr, best = fit.evidence(), np.empty(count, np.float32)
+        own, clearest = strongest(
+            from_lrr, fit.from_baf, self.hosts, (start + stop) // 2, tracks.expected, owners,
+            elsewhere, best,
+        )  # fmt: skip
+        clustered = mixture.log_bayes_factor > 0
+        if proposal.log_prior is None and not clustered and own < LEAST_LLR:
             return None
         self.taken.add((start, stop))
 
@@ -203,7 +201,8 @@ class Fitter:
         if fit.rare:
             near = np.zeros(len(self.family), bool)
             near[self.kin[best > _POSSIBLE]] = True
-            near[[self.family[name] for name in proposal.kin]] = True
+            for name in proposal.kin:
+                near[self.family[name]] = True
             listed &= near[self.kin]
         if not fit.known and (clustered or proposal.belief):
             tracks.lrr[:, part], tracks.markers[:BAF_AA, part] = (
@@ -212,8 +211,6 @@ class Fitter:
             )
             tracks.markers[LOADINGS:, part] = fit.markers[LOADINGS:]
             tracks.markers[RESPONSE, part] = fit.span.markers[RESPONSE]
-        # Who has an event here already may have it on the haplotype that this variant stands for.
-        elsewhere = elsewhere | (hosts != 0) & (best < 0)
         rows = (listed | elsewhere).nonzero()[0]
         readings, carried = np.zeros(len(rows), READING), np.empty(len(rows), bool)
         readings["array"], readings["elsewhere"] = rows, elsewhere[rows]
@@ -227,7 +224,6 @@ class Fitter:
         if readings["host"].any():
             readings["elsewhere"] |= _undoes_host(readings, tracks)
         shown = self.arrays[rows[carried]].tolist() or proposal.owners
-        down, up = (float(one.max(initial=0, where=~elsewhere)) for one in (loss, gain))
         return Variant(
             Proposal(
                 self.first + start,
@@ -244,7 +240,7 @@ class Fitter:
             mixture.rivals,
             fit.frequency,
             fit.markers,
-            up if up > down else -down,
+            clearest,
         )
 
 

@@ -11,8 +11,6 @@ from gflflow.likelihood.merge import merge_blocks, segment_sums, span_sum
 from gflflow.solver.simd import LANES, load, splat, store
 
 BLOCK = 32
-# The imbalances used while merging: as many as fit in one vector.
-_COARSE = np.r_[0:24:2, 24:101:4]
 # In σ: how far a marker may stand out from those two places either side.
 _SPIKE = 2.5
 # Homozygotes say nothing either way, and this much for each leaves them to the more normal side.
@@ -55,16 +53,15 @@ def change_points(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows of (start, stop) for the segments of rows of (start, stop, ploidy), and their rows.
 
-    `table` is from `imbalance_table`. Waves may move the mean of a segment by `wobble` σ.
+    `table` is a coarse `ImbalanceTable`. Waves may move the mean of a segment by `wobble` σ.
     """
-    tables = np.zeros((len(table), LANES), np.float32), np.ascontiguousarray(table[:, _COARSE])
-    spans, owners = [np.zeros((0, 2), np.int64)], [np.zeros(0, np.int64)]
-    for k, (start, stop, ploidy) in enumerate(pieces.tolist()):
+    starts, stops, sizes = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], []
+    for start, stop, ploidy in pieces.tolist():
         edges = np.arange(start, stop + BLOCK, BLOCK)
         edges[-1] = stop
         if proposed is not None:
             edges = np.union1d(edges, proposed[(start < proposed) & (proposed < stop)])
-        own = tables[ploidy - 1]
+        own = table if ploidy == 2 else np.zeros_like(table)
         # A block that straddles a change can survive as a segment until the edges are moved.
         for _ in range(2):
             counts, sums = segment_sums(z[:stop], edges[:-1])
@@ -80,9 +77,11 @@ def change_points(
             _move_edges(z, codes, own, edges, means, profiles[: len(kept)].argmax(axis=1), wobble)
         if len(inside := cuts[(start < cuts) & (cuts < stop)]):
             edges = np.union1d(edges, inside)
-        spans.append(np.column_stack([edges[:-1], edges[1:]]))
-        owners.append(np.full(len(edges) - 1, k))
-    return np.concatenate(spans), np.concatenate(owners)
+        starts.append(edges[:-1])
+        stops.append(edges[1:])
+        sizes.append(len(edges) - 1)
+    spans = np.column_stack([np.concatenate(starts), np.concatenate(stops)])
+    return spans, np.arange(len(sizes)).repeat(sizes)
 
 
 @kernel
@@ -100,7 +99,7 @@ def histograms(
     """The number and sum of each span's measured values, and how often it has each code."""
     found = np.empty(len(spans)), np.empty(len(spans)), np.zeros((len(spans), 256), np.int32)
     _tally(z, codes, spans, *found)
-    return found
+    return found[0], found[1], found[2].astype(float)
 
 
 @kernel

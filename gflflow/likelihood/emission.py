@@ -5,7 +5,7 @@ LRR has been corrected for its marker, genotype and array, and BAF for its marke
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -177,18 +177,26 @@ def marker_evidence(
 
 # The distances of the heterozygous bands from one half at which long segments are compared.
 IMBALANCES = np.linspace(0, 0.5, 101)
+# Those used while blocks are merged: as many as fit in one vector.
+_COARSE = np.r_[0:24:2, 24:101:4]
 
 
-def imbalance_table(noise: Noise, heterozygosity: float) -> np.ndarray:
+class ImbalanceTable(NamedTuple):
     """Log-likelihood ratios against balance, as [BAF code, imbalance]; 0 for a missing code."""
+
+    fine: np.ndarray
+    coarse: np.ndarray
+
+
+def imbalance_table(noise: Noise, heterozygosity: float) -> ImbalanceTable:
     sd = 2 ** (round(math.log2(noise.baf_sd) * 6) / 6)  # rounded, so that arrays share tables
     return _imbalance_table(
         sd, 2 ** round(math.log2(noise.homozygous_sd)), round(heterozygosity, 2)
     )
 
 
-@lru_cache(maxsize=256)
-def _imbalance_table(sd: float, homozygous_sd: float, heterozygosity: float) -> np.ndarray:
+@lru_cache(maxsize=128)
+def _imbalance_table(sd: float, homozygous_sd: float, heterozygosity: float) -> ImbalanceTable:
     # BAF is clipped, so what a band has beyond 0 or 1 is seen there, among the homozygotes.
     baf = np.arange(padded(2 * BAF_STEPS), dtype=np.float32)[None] / BAF_STEPS + np.float32(0.5)
     bands = np.empty((len(IMBALANCES) + 1, baf.shape[1]), np.float32)
@@ -200,7 +208,8 @@ def _imbalance_table(sd: float, homozygous_sd: float, heterozygosity: float) -> 
     bands[-1] = homozygous
     density = (1 - heterozygosity) * homozygous + heterozygosity * bands + priors.BAF_OUTLIER
     upper = np.log(density / density[0]).T
-    return np.vstack([upper[:0:-1], upper, np.zeros(len(IMBALANCES))]).astype(np.float32)
+    table = np.vstack([upper[:0:-1], upper, np.zeros(len(IMBALANCES))]).astype(np.float32)
+    return ImbalanceTable(table.astype(float, "C"), np.ascontiguousarray(table[:, _COARSE]))
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class Setting:
     levels: Levels  # on X and Y
     smooth: bool
     x_blur: float = 0.0  # SD of the heterozygous clusters that were left unlearned on X
+
+    @cached_property
+    def blank(self) -> np.ndarray:
+        """Zero at each locus whose LRR is evidence, and NaN at the others."""
+        return self.scale * np.float32(0)
 
 
 @dataclass
@@ -77,7 +83,7 @@ def finish_array(
     """Find the long events and the doses, take the waves out of `lrr`, and measure its noise."""
     expected = {"X": 0, "Y": 0} | {c.role: c.expected(sex) for c in setting.contigs}
     contigs = [contig for contig in setting.contigs if complement.ploidy_on(contig)]
-    seen = lrr * (setting.scale * 0 + 1)
+    seen = lrr + setting.blank
     found = Findings(_first_noise(seen, codes, noise, setting))
     y_level = np.nan
     for contig in contigs:
@@ -99,9 +105,10 @@ def finish_array(
     events = dict(zip(contigs, scan.events(), strict=True))
     offsets = _doses(found, scan, events, complement, y_level, {} if tumor else expected, setting)
 
-    level = setting.scale * np.float32(0)
+    level = setting.blank.copy()
     for contig, own in events.items():
-        level[contig.loci] += np.float32(offsets.get(contig.role, 0))
+        if contig.role in offsets:
+            level[contig.loci] += np.float32(offsets[contig.role])
         for event in own:
             span = slice(event.start, event.stop)
             if not event.fraction:
@@ -158,14 +165,14 @@ def _first_noise(lrr: np.ndarray, codes: np.ndarray, noise: Noise, setting: Sett
     scaled = some / setting.scale[setting.sample]
     sigma = robust_sd(np.diff(scaled[~np.isnan(scaled)]), noise.sigma * np.sqrt(2)) / np.sqrt(2)
     centered = replace(noise, sigma=float(sigma), baf_center=0.5)
-    return baf_noise(some, BAF_VALUES[codes[setting.sample]], centered)[0]
+    return baf_noise(some, BAF_VALUES.take(codes.take(setting.sample)), centered)[0]
 
 
 def _last_noise(left: np.ndarray, codes: np.ndarray, noise: Noise, tumor: bool) -> Noise:
     sigma = noise.sigma if tumor else robust_sd(left, noise.sigma)
     below, above = tail_widths(left, sigma)
     shared = (0.0,) * len(LENGTHS) if tumor else shared_noise(left, sigma)
-    runs = homozygous_runs(BAF_VALUES[codes])
+    runs = homozygous_runs(BAF_VALUES.take(codes))
     return replace(
         noise,
         sigma=sigma,

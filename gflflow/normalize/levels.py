@@ -1,13 +1,13 @@
 """Learning a batch's LRR levels from events that BAF confirms, which no wave can fake."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gflflow.likelihood import priors
 from gflflow.likelihood.models import LENGTHS, Levels
-from gflflow.normalize.noise import MAD_TO_SD, weighted_quantile
+from gflflow.normalize.noise import MAD_TO_SD, median, weighted_quantile
 from gflflow.normalize.stretches import Stretch
 
 # Shorter events are found only when noise happens to exaggerate them. One event is worth at most
@@ -28,6 +28,8 @@ def sightings(
     """What an array's longest losses and gains of one haplotype show."""
     found: list[Sighting] = []
     for stretch in sorted(stretches, key=lambda stretch: -stretch.n_markers):
+        if len(found) == _EVENTS_PER_ARRAY:
+            break
         gain = stretch.haplotypes == (2, 1)
         # A loss in all cells shows in BAF only by having no heterozygotes.
         least = 0 if stretch.germline and not gain else priors.CHANGE_COST
@@ -35,16 +37,15 @@ def sightings(
         if usable and (gain or stretch.haplotypes == (1, 0)) and stretch.baf_llr > least:
             fraction = 1 if stretch.germline else stretch.fraction
             values = lrr[stretch.start : stretch.stop]
-            level = float(np.nanmedian(values))
+            level = median(values[~np.isnan(values)])
             response = level / np.log2(1 + (fraction if gain else -fraction) / 2)
-            own = MAD_TO_SD * np.nanmedian(
-                np.abs(values - level) / scale[stretch.start : stretch.stop]
-            )
+            distance = np.abs(values - level) / scale[stretch.start : stretch.stop]
+            own = MAD_TO_SD * median(distance[~np.isnan(distance)])
             noise = sigma * (1 if gain else priors.LOSS_NOISE)
             scatter = np.sqrt(max(own**2 - noise**2, 0)) / max(abs(level), sigma)
             weight = min(stretch.n_markers, _MOST_WEIGHT)
             found.append((gain, weight, response, scatter, stretch.start, stretch.stop))
-    return found[:_EVENTS_PER_ARRAY]
+    return found
 
 
 def learn_levels(seen: Sequence[Sighting], before: Levels) -> tuple[Levels, bool]:
@@ -86,7 +87,7 @@ def sex_levels(step: float, levels: Levels) -> Levels:
 
 
 def levels_at_span(
-    table: np.ndarray, carriers: Sequence[tuple[np.ndarray, float]], scale: np.ndarray
+    table: np.ndarray, carriers: Iterable[tuple[np.ndarray, float]], scale: np.ndarray
 ) -> np.ndarray:
     """`Levels.table` for one span, with no more scatter than its carriers' (LRR, σ) show.
 

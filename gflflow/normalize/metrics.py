@@ -8,7 +8,7 @@ import numpy as np
 
 from gflflow.jit import kernel
 from gflflow.likelihood.lanes import absolute, if_below, total
-from gflflow.likelihood.merge import segment_sums
+from gflflow.likelihood.merge import segment_sums, uint64
 from gflflow.likelihood.models import Noise
 from gflflow.normalize.contigs import Contig
 from gflflow.normalize.noise import median, quantile, robust_center, robust_sigma, thinned
@@ -137,14 +137,26 @@ def _moments(lrr: np.ndarray) -> tuple[float, float, float]:
 
 def heterozygous_blocks(lrr: np.ndarray, baf: np.ndarray, center: float) -> np.ndarray:
     """Mean LRR, mean distance of heterozygotes from `center`, and length, by block."""
-    lrr, distance = np.clip(lrr, -1.5, 1.5), np.abs(baf - np.float32(center))
-    hets = np.flatnonzero(distance < 0.3)
-    hets = hets[: len(hets) // _HETEROZYGOTES_PER_BLOCK * _HETEROZYGOTES_PER_BLOCK]
-    stops = hets[_HETEROZYGOTES_PER_BLOCK - 1 :: _HETEROZYGOTES_PER_BLOCK] + 1
-    markers, level = (row[:-1] for row in segment_sums(lrr, np.concatenate([[0], stops])))
-    spread = segment_sums(distance.take(hets), np.arange(0, len(hets), _HETEROZYGOTES_PER_BLOCK))[1]
+    hets, distance = np.empty(len(baf), np.uint32), np.empty(len(baf), np.float32)
+    count = _heterozygotes(np.ascontiguousarray(baf, np.float32), float(center), hets, distance)
+    count -= count % _HETEROZYGOTES_PER_BLOCK
+    stops = hets[_HETEROZYGOTES_PER_BLOCK - 1 : count : _HETEROZYGOTES_PER_BLOCK] + np.int64(1)
+    starts, lrr = np.concatenate([[0], stops]), lrr.clip(-1.5, 1.5)
+    markers, level = (row[:-1] for row in segment_sums(lrr, starts))
+    spread = segment_sums(distance[:count], np.arange(0, count, _HETEROZYGOTES_PER_BLOCK))[1]
     with np.errstate(invalid="ignore"):
         return np.column_stack([level / markers, spread / _HETEROZYGOTES_PER_BLOCK, markers])
+
+
+@kernel
+def _heterozygotes(baf: np.ndarray, center: float, where: np.ndarray, distance: np.ndarray) -> int:
+    """Select them without a branch, which would be mispredicted, and return their number."""
+    count = uint64(0)
+    for j in range(len(baf)):
+        own = abs(baf[j] - np.float32(center))
+        where[count], distance[count] = j, own
+        count += uint64(own < np.float32(0.3))
+    return count
 
 
 def _waviness(lrr: np.ndarray, windows: np.ndarray) -> float:

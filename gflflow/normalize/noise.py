@@ -106,7 +106,7 @@ def weighted_quantile(values: np.ndarray, weights: np.ndarray, share: float = 0.
 
 def mirrored_baf(baf: np.ndarray) -> np.ndarray:
     """mBAF at the markers that look heterozygous, by the filters of Staaf et al. (2008)."""
-    result = np.full(len(baf), np.nan, np.float32)
+    result = np.empty(len(baf), np.float32)
     _mirror(baf, np.empty(len(baf) + 2, np.uint32), np.empty(len(baf) + 2, np.float32), result)
     return result
 
@@ -116,7 +116,7 @@ def _mirror(baf: np.ndarray, where: np.ndarray, folded: np.ndarray, result: np.n
     stop = one = uint64(1)
     for j in range(len(baf)):
         value = np.float32(abs(baf[j] - 0.5) + 0.5)
-        where[stop], folded[stop] = j, value
+        where[stop], folded[stop], result[j] = j, value, np.nan
         stop += uint64(bool(value < 0.97))
     folded[0], folded[stop] = folded[1], folded[stop - one]
     for k in range(one, stop):

@@ -6,7 +6,7 @@ a share f of the cells, which sets both its LRR and how far its heterozygotes li
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from gflflow.likelihood.changes import change_points, histograms, standardized
 from gflflow.likelihood.emission import BAF_VALUES, IMBALANCES, imbalance_table
 from gflflow.likelihood.merge import segment_sums
 from gflflow.likelihood.models import Levels, Noise
-from gflflow.normalize.noise import MAD_TO_SD, weighted_quantile
+from gflflow.normalize.noise import MAD_TO_SD, median, weighted_quantile
 
 _CLIP = 1.5  # of LRR: below it there is hardly any DNA
 _SHORTEST = 4
@@ -97,6 +97,19 @@ def _states(ploidy: int) -> tuple[np.ndarray, ...]:
     return pairs, fraction, major + minor, column, np.repeat(list(kinds.values()), len(grid))
 
 
+@lru_cache(maxsize=64)
+def _levels(levels: Levels, ploidy: int) -> np.ndarray:
+    """Each state's LRR."""
+    return np.maximum(levels.at(_states(ploidy)[2], ploidy), -_CLIP)
+
+
+@cache
+def _ambiguous(ploidy: int) -> np.ndarray:
+    """Two extra copies in some of the cells look like one extra copy in all of them."""
+    pairs, fraction = _states(ploidy)[:2]
+    return np.flatnonzero((pairs == (3, 1)).all(axis=1) & (fraction < priors.GERMLINE_FRACTION))
+
+
 class Scan:
     """The segments of an array, and what each is. `codes` are BAF as bytes.
 
@@ -125,7 +138,7 @@ class Scan:
         # The two sides of a change point lie on the same wave.
         step = self.wobble / noise.sigma / (1 if tumor else np.sqrt(2))
         self.spans, self.piece_of = change_points(
-            self.z, codes, self.table, step, bounds, cuts, proposed
+            self.z, codes, self.table.coarse, step, bounds, cuts, proposed
         )
         self.baseline = self._balanced_level() if tumor else 0.0
 
@@ -180,7 +193,7 @@ class Scan:
         where = self.pieces[piece]
         (count,), (mean,), (hets,), (profile,) = self._summaries(np.array([[start, stop]]))
         pairs, fraction, copies, column, cost = _states(where.ploidy)
-        level = np.maximum(where.levels.at(copies, where.ploidy), -_CLIP)
+        level = _levels(where.levels, where.ploidy)
         error = self._error(count) + where.slack**2
         variance = error + (priors.MARKER_RESPONSE_SD * level) ** 2
         from_lrr = 0.5 * (
@@ -201,26 +214,22 @@ class Scan:
         score = from_lrr + from_baf - cost
         if not self.tumor:  # Otherwise a wave would be an event in some of the cells.
             score[(fraction < 1) & (from_baf < least)] = -np.inf
-            # Two extra copies in half of the cells look like one extra copy in all of them.
-            score[(pairs == (3, 1)).all(axis=1) & (fraction < priors.GERMLINE_FRACTION)] = -np.inf
+            score[_ambiguous(where.ploidy)] = -np.inf
         if kinds is not None:
             score[~(pairs[:, None] == kinds).all(axis=2).any(axis=1)] = -np.inf
         k = int(score.argmax())
-        measured = start + np.flatnonzero(~np.isnan(self.z[start:stop]))
-        if not len(measured):
+        missing = np.isnan(self.z[start:stop])
+        if missing.all():
             return None
-        wave = Stretch(int(measured[0]), int(measured[-1]) + 1, (1, 1), 0.0, mean, int(count), hets)
+        ends = int(start + missing.argmin()), int(stop - missing[::-1].argmin())
+        seen = mean, int(count), hets
         if score[k] >= least:
-            return replace(
-                wave,
-                haplotypes=tuple(pairs[k].tolist()),
-                fraction=float(fraction[k]),
-                lrr_llr=float(from_lrr[k]),
-                baf_llr=float(from_baf[k]),
-            )
+            llrs = float(from_lrr[k]), float(from_baf[k])
+            return Stretch(*ends, tuple(pairs[k].tolist()), float(fraction[k]), *seen, *llrs)
         whole = (fraction == 1) & (np.abs(copies - where.ploidy) == 1) & (level * mean > 0)
         refuted = whole.any() and from_baf[whole].max() < -least and mean**2 / error > 2 * least
-        return wave if refuted and not self.tumor and kinds is None else None
+        is_wave = refuted and not self.tumor and kinds is None
+        return Stretch(*ends, (1, 1), 0.0, *seen) if is_wave else None
 
     def _error(self, count: np.ndarray) -> np.ndarray:
         """The variance of a normal span's mean. Over a long one, waves partly cancel."""
@@ -253,7 +262,7 @@ class Scan:
         counts, sums, bins = histograms(self.z, self.codes, spans)
         counts = np.maximum(counts, 1)
         means = sums / counts * self.noise.sigma - getattr(self, "baseline", 0.0)
-        return counts, means, bins[:, _MIDDLE].sum(axis=1).astype(int), bins @ self.table
+        return counts, means, bins[:, _MIDDLE].sum(axis=1).astype(int), bins @ self.table.fine
 
     def _balanced_level(self) -> float:
         diploid = np.array([piece.ploidy == 2 for piece in self.pieces], bool)[self.piece_of]
@@ -274,13 +283,11 @@ class Scan:
         """The SD of waves, from differences between blocks, which long events hardly affect."""
         some = self.z[: 2**17]
         counts, sums = segment_sums(some, np.arange(0, len(some), 128))
-        means = sums[counts > 0] / counts[counts > 0]
+        means, counts = sums[counts > 0] / counts[counts > 0], counts[counts > 0]
         if len(means) < 14:
             return 0.0
-        variance = (MAD_TO_SD * np.median(np.abs(means[4:] - means[:-4]))) ** 2 / 2
-        return self.noise.sigma * float(
-            np.sqrt(max(variance - 1 / np.median(counts[counts > 0]), 0))
-        )
+        variance = (MAD_TO_SD * median(np.abs(means[4:] - means[:-4]))) ** 2 / 2
+        return self.noise.sigma * float(np.sqrt(max(variance - 1 / median(counts), 0)))
 
 
 def _nested(events: list[Stretch]) -> list[Stretch]:

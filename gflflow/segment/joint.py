@@ -29,7 +29,7 @@ _CANDIDATE_HEIGHT, _LRR_Z, _MBAF_Z = 0.25, 3.2, 4.6
 # In nats: what it costs for one more member to have a shared candidate, and what all must give.
 _MEMBER_COST, _SHARED_EVIDENCE = 1.0, 9.0
 _FEWEST_HETEROZYGOUS = 0.02
-_NO_PROFILES = np.empty((0, 0), np.float32)
+_NO_PROFILES, _EVEN = np.empty((0, 0), np.float32), np.empty(0, np.float32)
 
 
 @dataclass(frozen=True)
@@ -71,15 +71,15 @@ def segment_group(
     sizes = [1 + (paired and np.count_nonzero(row > 0) >= 10) for row in mbaf]
     firsts = [0, *accumulate(sizes)]
     y = np.empty((firsts[-1], lrr.shape[1]), np.float32)
+    limit = _CLIP if refined and kind != "tumor" else np.inf
     for k, noise in enumerate(noises):
-        row = y[firsts[k]]
-        np.divide(lrr[k], np.float32(noise.sigma if refined else robust_sigma(lrr[k])), out=row)
-        if scales is not None:
-            row /= scales[k]
+        sigma = float(noise.sigma if refined else robust_sigma(lrr[k]))
+        _standardize(
+            lrr[k], 0.0, sigma, _EVEN if scales is None else scales[k], limit, y[firsts[k]]
+        )
         if sizes[k] == 2:
-            y[firsts[k] + 1] = _standard_mbaf(mbaf[k], noise if refined else None)
-    if refined and kind != "tumor":
-        np.maximum(np.minimum(y, _CLIP, out=y), -_CLIP, out=y)
+            center, sigma = _moments(mbaf[k], noise if refined else None)
+            _standardize(mbaf[k], center, sigma, _EVEN, limit, y[firsts[k] + 1])
 
     # Arrays on different platforms are fitted on the union of their own loci, not the cohort's.
     loci = max(int(np.count_nonzero(np.logical_or.reduce(y == y))), 2)
@@ -91,10 +91,11 @@ def segment_group(
 
     shared = _shared_candidates(y, beta) if refined and not paired and len(y) > 1 else None
     results, room = [], np.empty((2 * y.shape[1], 2), np.int64)
+    edges = np.empty(y.shape[1] + 1, np.uint32)
     for k, (first, stop) in enumerate(pairwise(firsts)):
         starts, found = _starts(y[first:stop], beta[first:stop], method, settings), 0
         for i in range(first, stop):
-            found = _candidates(y[i], beta[i], i == first, room, found)
+            found = _candidates(y[i], beta[i], i == first, edges, room, found)
         spans, counts, mean_lrr, mean_mbaf = _segments(lrr[k], mbaf[k], starts)
         faint = room[:0].copy() if shared is None else shared[shared[:, 2] == k, :2]
         converged = remaining <= _TOLERANCE[method]
@@ -104,12 +105,25 @@ def segment_group(
     return results
 
 
-def _standard_mbaf(mbaf: np.ndarray, noise: Noise | None) -> np.ndarray:
+def _moments(mbaf: np.ndarray, noise: Noise | None) -> tuple[float, float]:
     if noise is None:
-        return (mbaf - robust_center(mbaf)) / np.float32(robust_sigma(mbaf))
-    # The moments of a folded normal: unlike the median, they hold if the chromosome is aberrant.
+        return robust_center(mbaf), float(robust_sigma(mbaf))
+    # Those of a folded normal: unlike the median, they hold if the chromosome is aberrant.
     spread = math.hypot(noise.baf_sd, noise.baf_center - 0.5)
-    return (mbaf - np.float32(0.5 + 0.8 * spread)) / np.float32(0.7 * spread)
+    return 0.5 + 0.8 * spread, 0.7 * spread
+
+
+@kernel
+def _standardize(
+    values: np.ndarray, center: float, sigma: float, scale: np.ndarray, limit: float, y: np.ndarray
+) -> None:
+    """`scale` is each marker's relative noise, or empty."""
+    zero, unit, high = np.float32(center), np.float32(sigma), np.float32(limit)
+    for j in range(len(y)):
+        value = (values[j] - zero) / unit
+        if len(scale):
+            value /= scale[j]
+        y[j] = high if value > high else -high if value < -high else value
 
 
 def _starts(
@@ -149,22 +163,24 @@ def _segments(lrr: np.ndarray, mbaf: np.ndarray, starts: np.ndarray) -> tuple[np
 
 @kernel
 def _candidates(
-    y: np.ndarray, beta: np.ndarray, is_lrr: bool, spans: np.ndarray, found: int
+    y: np.ndarray, beta: np.ndarray, is_lrr: bool, edges: np.ndarray, spans: np.ndarray, found: int
 ) -> int:
     """Add the stretches where the fit stays on one side of zero and the data agree."""
     high, low = _CANDIDATE_HEIGHT, -_CANDIDATE_HEIGHT if is_lrr else -np.inf
-    j, n, one = uint64(0), uint64(len(y)), uint64(1)
-    while j < n:
-        if beta[j] > high or beta[j] < low:
-            start, side = j, 1.0 if beta[j] > 0 else -1.0
-            while j < n and side * beta[j] > high:
-                j += one
-            count, total = span_sum(y, int64(start), int64(j))
-            if side * total > (_LRR_Z if is_lrr else _MBAF_Z) * math.sqrt(count):
-                spans[found, 0], spans[found, 1] = start, j
+    count, before = uint64(0), 0
+    for j in range(len(y)):  # without a branch, which would be mispredicted
+        side = int64(beta[j] > high) - int64(beta[j] < low)
+        edges[count] = j
+        count, before = count + uint64(side != before), side
+    edges[count] = len(y)
+    for k in range(int64(count)):
+        start, stop = int64(edges[k]), int64(edges[k + 1])
+        if beta[start] > high or beta[start] < low:
+            markers, total = span_sum(y, start, stop)
+            total = total if beta[start] > 0 else -total
+            if total > (_LRR_Z if is_lrr else _MBAF_Z) * math.sqrt(markers):
+                spans[found, 0], spans[found, 1] = start, stop
                 found += 1
-        else:
-            j += one
     return found
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gflflow.jit import kernel
-from gflflow.likelihood.merge import int64, segment_sums, uint64
+from gflflow.likelihood.merge import segment_sums, uint64
 
 # A jump smaller than this many σ is the solver's rounding.
 _NEGLIGIBLE = 0.01
@@ -24,22 +24,24 @@ def _find_jumps(
     y: np.ndarray,
     beta: np.ndarray,
     smallest: float,
-    measured: np.ndarray,
+    before: np.ndarray,
     where: np.ndarray,
     size: np.ndarray,
 ) -> int:
-    """The first two loops select without a branch, which would be mispredicted."""
-    n = count = uint64(0)
-    for j in range(len(y)):
-        measured[n] = j
-        n += uint64(y[j] == y[j])
-    for k in range(uint64(1), n):
-        step = abs(beta[measured[k]] - beta[measured[k - uint64(1)]])
-        where[count], size[count] = k, step
-        count += uint64(step > smallest)
+    """`before` is room for the measured marker before each jump."""
+    count = last = uint64(0)
+    while last < uint64(len(y)) and y[last] != y[last]:
+        last += uint64(1)
+    # This selects without a branch, which would be mispredicted.
+    for j in range(last + uint64(1), uint64(len(y))):
+        measured = uint64(y[j] == y[j])
+        where[count], before[count] = j, last
+        count += measured & uint64(bool(abs(beta[j] - beta[last]) > smallest))
+        last ^= (j ^ last) & (uint64(0) - measured)
     for i in range(count):
-        steepest = last = int64(measured[where[i]])
-        for j in range(measured[where[i] - 1] + 1, last):
+        steepest = stop = where[i]
+        size[i] = abs(beta[stop] - beta[before[i]])
+        for j in range(before[i] + 1, stop):
             if abs(beta[j] - beta[j - 1]) > abs(beta[steepest] - beta[steepest - 1]):
                 steepest = j
         where[i] = steepest

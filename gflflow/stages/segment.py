@@ -14,7 +14,6 @@ import polars as pl
 from gflflow import columns
 from gflflow.cluster import work_of
 from gflflow.layout import Layout
-from gflflow.likelihood.emission import BAF_VALUES
 from gflflow.likelihood.models import RESPONSE, SCALE
 from gflflow.normalize.contigs import Contig
 from gflflow.normalize.noise import heterozygous
@@ -26,7 +25,7 @@ from gflflow.stages.shared.catalog import entry_spans, run_catalog
 from gflflow.stages.shared.model import Array, Model
 from gflflow.stages.shared.parts import load, matched_normals, packs, part_file, save
 from gflflow.stages.shared.results import marker_positions
-from gflflow.stages.shared.signals import Signals, usable_baf
+from gflflow.stages.shared.signals import Signals, baf_values, usable_baf
 from gflflow.tables import write_table
 
 # A task's results, by the index of each array.
@@ -88,14 +87,15 @@ def segment_batch(
         arrays = [array for array in group if contig.expected(array.sex)]
         if not arrays:
             continue
-        lrr = np.array([signals.lrr(array.index, contig.loci) for array in arrays])
-        if method == "refined":
-            baf = BAF_VALUES.take([signals.codes(array.index, contig.loci) for array in arrays])
-        else:
-            baf = usable_baf(signals.cohort, [array.row for array in arrays], contig.loci)
-        for row, array in zip(baf, arrays, strict=True):
+        lrr, baf = np.empty((2, len(arrays), contig.size), np.float32)
+        for k, array in enumerate(arrays):
+            signals.lrr(array.index, contig.loci, lrr[k])
             if contig.expected(array.sex) == 1:
-                row[:] = np.nan
+                baf[k] = np.nan
+            elif method == "refined":
+                baf_values(signals.codes(array.index, contig.loci), baf[k])
+            else:
+                baf[k] = usable_baf(signals.cohort, [array.row], contig.loci)[0]
         scales = [scale_of(array.batch, array.x_ploidy) for array in arrays]
         informative = None
         if arrays[0].tumor and (normal := normals.get(arrays[0].subject)):

@@ -31,7 +31,7 @@ def read_tracks(
     )
     for k, array in enumerate(arrays):
         lrr, codes = tracks.lrr[k, :size], tracks.codes[k, :size]
-        lrr[:] = signals.lrr(array.index, contig.loci)
+        signals.lrr(array.index, contig.loci, lrr)
         codes[:] = tracks.alleles[k, :size] = signals.codes(array.index, contig.loci)
         set_aside(lrr, codes, array, contig, position, settings)
     return tracks

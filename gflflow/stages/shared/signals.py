@@ -7,6 +7,7 @@ import numpy as np
 
 from gflflow.jit import kernel
 from gflflow.layout import Layout
+from gflflow.likelihood.emission import BAF_STEPS
 from gflflow.store import Cohort
 from gflflow.store.results import Group
 from gflflow.store.results_schema import LRR_MISSING, LRR_STEP, TILE
@@ -21,8 +22,16 @@ def lrr_steps(lrr: np.ndarray, out: np.ndarray) -> None:
         )
 
 
-def lrr_values(steps: np.ndarray) -> np.ndarray:
-    values = np.empty(len(steps), np.float32)
+@kernel
+def baf_values(codes: np.ndarray, out: np.ndarray) -> None:
+    """`BAF_VALUES[codes]`, by arithmetic that runs on vectors."""
+    missing, steps = np.float32(np.nan), np.float32(BAF_STEPS)
+    for j in range(len(codes)):
+        out[j] = missing if codes[j] > BAF_STEPS else np.float32(codes[j]) / steps
+
+
+def lrr_values(steps: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    values = np.empty(len(steps), np.float32) if out is None else out
     _decode(steps, values)
     return values
 
@@ -68,8 +77,8 @@ class Signals:
             "lrr_corrected", index, *loci.indices(self.cohort.shape[1])[:2]
         )
 
-    def lrr(self, index: int, loci: slice) -> np.ndarray:
-        return lrr_values(self.steps(index, loci))
+    def lrr(self, index: int, loci: slice, out: np.ndarray | None = None) -> np.ndarray:
+        return lrr_values(self.steps(index, loci), out)
 
     def codes(self, index: int, loci: slice) -> np.ndarray:
         """Corrected BAF, as bytes."""
