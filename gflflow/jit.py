@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
@@ -44,6 +45,7 @@ def kernel(function: Function) -> Function:
 def get_ready() -> None:
     """Start numba's runtime, which is all that cached code needs."""
     rtsys.initialize(cpu_target.target_context)
+    import_module("numba.np.arrayobj")  # Loading a kernel imports the modules that it came from.
 
 
 def is_cached(function: Any) -> bool:

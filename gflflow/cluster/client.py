@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import dask.config
+import distributed.utils
 from distributed import Client, LocalCluster, performance_report
 
 from gflflow.cluster.limits import MEMORY_PER_WORKER, granted_memory, thread_limits
@@ -85,6 +86,8 @@ def _local(stack: ExitStack, job: Stage, processes: bool, web: dict[str, Any]) -
             job.events.say(f"Using {count} of {job.cores} cores, as memory allows no more")
         options = {"n_workers": count, "threads_per_worker": 1, "memory_limit": memory // count}
         options["env"] = thread_limits(1)
+        # dask would choose what the template preloads, and import pandas here to do so.
+        distributed.utils._forkserver_preload_set = True
         method = {"distributed.worker.multiprocessing-method": start_template(job.stage)}
         stack.enter_context(dask.config.set(method))
     cluster = LocalCluster(

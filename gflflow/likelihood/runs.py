@@ -10,6 +10,13 @@ RARITY = np.array([2.0, 0.0, 0.0, 0.0, 3.0])
 
 
 @kernel
+def _best(a: float, b: float, c: float, d: float, e: float) -> tuple[int, float]:
+    """Which is the first of the largest, and its value."""
+    top = max(max(a, b), max(max(d, e), c))
+    return (a < top) * (1 + (b < top) * (1 + (c < top) * (1 + (d < top)))), top
+
+
+@kernel
 def best_runs(score: np.ndarray, expected: int, cost: float, gap: np.ndarray) -> np.ndarray:
     """Rows of (start, stop, copy number) that maximize the total score less `cost` for each run.
 
@@ -27,8 +34,7 @@ def best_runs(score: np.ndarray, expected: int, cost: float, gap: np.ndarray) ->
     a, b, c, d, e = start
     fee_a, fee_b, fee_c, fee_d, fee_e = opening
     for j in range(n):
-        top = max(max(a, b), max(max(d, e), c))
-        source[j] = (a < top) * (1 + (b < top) * (1 + (c < top) * (1 + (d < top))))
+        source[j], top = _best(a, b, c, d, e)
         if gap[j]:
             a = b = c = d = e = -np.inf
         stayed[j] = (
@@ -45,7 +51,7 @@ def best_runs(score: np.ndarray, expected: int, cost: float, gap: np.ndarray) ->
         e = max(e, top - fee_e) + score[4, j]
 
     runs = []
-    state, stop = int(np.argmax(np.array([a, b, c, d, e]))), n
+    state, stop = _best(a, b, c, d, e)[0], n
     for j in range(n - 1, -1, -1):
         before = state if stayed[j] >> state & 1 else int(source[j])
         if before != state or j == 0:

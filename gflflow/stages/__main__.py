@@ -31,6 +31,7 @@ from gflflow.workflow.signals import STOP_SIGNALS, stop_cleanly
 # A signal file holds a value in about this many bytes, or in a third of them if compressed.
 _TEXT_BYTES = 40
 _CHAIN = ("ingest", "normalize", "segment", "call")  # the stages that fan out
+_REHEARSALS = {"ingest": "start", "segment": "load"}  # what is done for `call` beside each
 
 
 def _parse(words: Sequence[str]) -> tuple[Job, str | None]:
@@ -109,11 +110,12 @@ def anticipate(words: Sequence[str]) -> None:
         import_module("gflflow.jit").get_ready()
     elif words[0] in _CHAIN[:-1]:
         prepare([_CHAIN[_CHAIN.index(words[0]) + 1], *words[1:]])
-        with suppress(Exception):  # The call stage compiles whatever it lacks.
-            job, _ = _parse(words)
-            refined = record.load_settings(job.paths)["method"] == "refined"
-            if job.stage == _CHAIN[0] and job.cores > 1 and refined:
-                import_module("gflflow.stages.shared.rehearsal").start()
+        if words[0] in _REHEARSALS:
+            with suppress(Exception):  # The call stage compiles whatever it lacks.
+                job, _ = _parse(words)
+                if job.cores > 1 and record.load_settings(job.paths)["method"] == "refined":
+                    rehearsal = import_module("gflflow.stages.shared.rehearsal")
+                    getattr(rehearsal, _REHEARSALS[job.stage])()
 
 
 def _execute(job: Job, digest: str | None) -> None:

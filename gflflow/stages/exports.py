@@ -1,7 +1,6 @@
 """The exports stage: the results in the formats of other tools."""
 
 import shutil
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
@@ -18,21 +17,17 @@ from gflflow.export.names import as_cell, as_field, as_word, spell
 from gflflow.export.vcf import vcf_lines, vcf_order
 from gflflow.files import atomic
 from gflflow.stages.job import Job
+from gflflow.stages.shared.caveats import export_caveats, exported_names
 from gflflow.stages.shared.genotypes import StoredCallset
 from gflflow.stages.shared.pieces import Sorter, read_by_sample
-from gflflow.stages.shared.results import (
-    marker_positions,
-    read_members,
-    read_pedigree,
-)
+from gflflow.stages.shared.results import marker_positions, read_pedigree
 from gflflow.store import Cohort
 from gflflow.tables import write_table
 
 
 def run(job: Job) -> None:
     folder, cohort, stored = job.paths.exports, Cohort(job.paths.cohort), StoredCallset(job.paths)
-    arrays = read_members(job.paths)["sample"]
-    everyone = pl.concat([stored.samples["sample"], arrays]).unique(maintain_order=True)
+    everyone = exported_names(job.paths)
     cells, words = spell(everyone, as_cell), spell(everyone, as_word)
     fields = spell(everyone, as_field)
 
@@ -75,11 +70,7 @@ def run(job: Job) -> None:
     spellings = {"vcf": fields, "bed_seg": cells, "rawcnv_plink": words}
     names = pl.DataFrame({"sample": everyone} | {k: list(v.values()) for k, v in spellings.items()})
     write_table(names, folder / "names.tsv")
-    if changed := sum(name != word for name, word in words.items()):
-        job.warnings.append(
-            f"Sample IDs that some export formats cannot hold as they are: {changed:,}. "
-            "exports/names.tsv gives their spelling in each."
-        )
+    job.warnings += export_caveats(job.paths)
 
 
 def _write_by_sample(
@@ -87,26 +78,18 @@ def _write_by_sample(
 ) -> None:
     """PennCNV's and PLINK's files."""
     folder, fam = job.paths.exports, plink.fam_table(samples, read_pedigree(job.paths), words)
-    spans, unknown = list[pl.DataFrame](), Counter[str]()
+    spans = list[pl.DataFrame]()
 
     def cnv_tables(rawcnv: IO[str]) -> Iterator[pl.DataFrame]:
         for calls in pieces:
             rawcnv.writelines(rawcnv_lines(calls, words))
             yield (cnv := plink.cnv_table(calls, fam, words))
             spans[:] = [pl.concat([*spans, cnv["CHR", "BP1", "BP2"]]).unique()]
-            unknown.update(
-                calls.filter(~plink.knows(pl.col("chrom")), pl.col("type") != "cnloh")["chrom"]
-            )
 
     with atomic(folder / "calls.rawcnv") as path, path.open("w", encoding="utf-8") as text:
         _write(cnv_tables(text), folder / "plink.cnv", header=True)
     _write(fam, folder / "plink.fam", header=False)
     _write(plink.map_table(spans[0]), folder / "plink.cnv.map", header=False)
-    if unknown:
-        job.warnings.append(
-            f"exports/plink.cnv leaves out the calls ({unknown.total():,}) on chromosomes that "
-            f"PLINK has no code for, such as {next(iter(unknown))}."
-        )
 
 
 def _flat_calls(calls: pl.DataFrame, cohort: Cohort) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from gflflow.report.page import Run, render_page
 from gflflow.report.shortlist import with_shortlist
 from gflflow.stages import STAGES
 from gflflow.stages.job import Job, read_notes
+from gflflow.stages.shared.caveats import export_caveats
 from gflflow.stages.shared.finished import StoredSignals, load_fits, load_results, read_calls
 from gflflow.store import Cohort
 
@@ -20,13 +21,14 @@ def run(job: Job) -> None:
     findings = Findings(results, signals.loci.chromosomes)
     stated = job.config["build"] or Cohort(paths.cohort).build
     build = signals.build
-    notes = read_notes(paths, STAGES[: STAGES.index("provenance")])
+    notes = read_notes(paths, STAGES[: STAGES.index("exports")])
+    warnings = [text for note in notes.values() for text in note["warnings"]]
     about = Run(
         name=paths.root.resolve().name,
         config=job.config,
         markers=len(signals.loci.position),
         figures={stage: note["figures"] for stage, note in notes.items()},
-        warnings=[text for note in notes.values() for text in note["warnings"]],
+        warnings=[*warnings, *export_caveats(paths)],
         skipped=[text for note in notes.values() for text in note["skipped"]],
         build=stated or (f"{build}, a guess" if build else Run.build),
         has_recurrent=has_known_loci(build) or bool(job.config["annotate"]["recurrent"]),

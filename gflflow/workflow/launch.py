@@ -44,6 +44,13 @@ def defer(name: str) -> None:
         vars(stand_in).update(__spec__=spec, __getattr__=find)
 
 
+def _spare_pandas() -> None:
+    """Snakemake would import it to see whether a rule's parameter is a table. None of ours is."""
+    for kind in vars(import_module("snakemake.persistence")).values():
+        if isinstance(kind, type) and "_serialize_param_pandas" in vars(kind):
+            kind._serialize_param_pandas = vars(kind)["_serialize_param_builtin"]  # type: ignore[attr-defined]
+
+
 def main(run: str, *arguments: str) -> None:
     gc.set_threshold(RARE_COLLECTION)
     atexit.register(gc.freeze)  # Collecting Snakemake's modules would delay the end by a second.
@@ -56,6 +63,7 @@ def main(run: str, *arguments: str) -> None:
 
     # Reading the memory maps of a stage and its workers twice a second takes a tenth of a core.
     import_module("snakemake.benchmark").BENCHMARK_INTERVAL_SHORT = 2  # type: ignore[attr-defined]
+    _spare_pandas()
     try:
         if server:
             server.serve_snakemake()

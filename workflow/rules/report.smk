@@ -50,7 +50,6 @@ rule report:
     input:
         plan.receipt("overlap"),
         plan.receipt("mendel"),
-        plan.receipt("exports"),
     output:
         plan.receipt("report"),
         report(paths.report, caption="../report/report.rst", category="Results"),
@@ -60,6 +59,7 @@ rule report:
         plan.benchmark("report")
     conda:
         "../envs/gflflow.yaml"
+    priority: 1  # the longest of the last stages
     threads: 1
     resources:
         mem_mb=plan.memory,

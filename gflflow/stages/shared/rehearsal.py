@@ -1,4 +1,4 @@
-"""Compiling the caller on a spare core, while a first run is still at its earlier stages."""
+"""Compiling or loading the caller on a spare core, while a run is still at its earlier stages."""
 
 import signal
 import subprocess
@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from gflflow.calling.events import LEAST_LLR, find_events
 from gflflow.calling.iteration import iterate
 from gflflow.calling.tracks import blank_tracks
 from gflflow.calling.variants import Fitter, Members, Proposal, Variant
@@ -26,8 +27,14 @@ def start() -> None:
         subprocess.Popen([sys.executable, "-P", "-m", __name__], stdout=quiet, stderr=quiet)
 
 
+def load() -> None:
+    """Load the caller's compiled code, once for all the workers that this process will fork."""
+    if is_cached(iterate):
+        rehearse()
+
+
 def rehearse() -> Variant | None:
-    """Fit one deletion in a made-up batch."""
+    """Find and fit one deletion in a made-up batch."""
     count, size, rng = 8, 64, np.random.default_rng(0)
     noises, arrays = [Noise(0.1)] * count, np.arange(count)
     gaps = np.zeros(size, bool)
@@ -36,7 +43,8 @@ def rehearse() -> Variant | None:
     tracks.codes[3:] = tracks.alleles[3:] = BAF_STEPS // 2
     tracks.lrr[:3, 28:36] -= 0.45
     members = Members(arrays, arrays >= 0, arrays, np.zeros((count, 0)), noises)
-    return Fitter(tracks, 0, members, Variation(1e-3), 3).fit(Proposal(28, 36, (0,)))
+    start, stop, *_ = find_events(tracks, 0, np.array([[28, 36]]), 3, LEAST_LLR)[0]
+    return Fitter(tracks, 0, members, Variation(1e-3), 3).fit(Proposal(start, stop, (0,)))
 
 
 def rehearse_family() -> None:
