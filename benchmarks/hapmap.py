@@ -15,15 +15,11 @@ import numpy as np
 import polars as pl
 
 from gflflow import columns, open_cohort
+from gflflow.store import Cohort
 from gflflow.studies import rivals
 from gflflow.studies.harness import STAGES, run_stages
+from gflflow.studies.rivals import loci_of
 from gflflow.tables import read_table
-
-
-def loci_of(store: Path) -> pl.DataFrame:
-    data = open_cohort(store)
-    names = "locus", "chrom", "position", "intensity_only"
-    return pl.DataFrame({name: data[name].values.tolist() for name in names})
 
 
 def score(calls: pl.DataFrame, store: Path, catalog: Path) -> pl.DataFrame:
@@ -31,7 +27,7 @@ def score(calls: pl.DataFrame, store: Path, catalog: Path) -> pl.DataFrame:
     people = open_cohort(store)["sample"].values.tolist()
     entries = pl.read_csv(catalog, separator="\t", infer_schema=False).rename({"chr": "chrom"})
     entries = entries.cast({"start": pl.Int64, "end": pl.Int64})
-    inside = entries.select("cnp_id", *columns.SPAN).join(loci_of(store), on="chrom")
+    inside = entries.select("cnp_id", *columns.SPAN).join(loci_of(Cohort(store)), on="chrom")
     inside = inside.filter(pl.col("position").is_between("start", "end"))
     truth = (
         entries.join(inside.filter(pl.len().over("cnp_id") >= 3), on="cnp_id", how="semi")
@@ -47,7 +43,7 @@ def score(calls: pl.DataFrame, store: Path, catalog: Path) -> pl.DataFrame:
 
 
 def penncnv(home: Path, store: Path, scratch: Path) -> pl.DataFrame:
-    data, loci = open_cohort(store), loci_of(store)
+    data, loci = open_cohort(store), loci_of(Cohort(store))
     baf, files = np.nan_to_num(data["baf"].values), []
     for name, own, lrr in zip(data["sample"].values, baf, data["lrr"].values, strict=True):
         files.append(scratch / f"{name}.txt")

@@ -17,8 +17,10 @@ from pathlib import Path
 import polars as pl
 
 from gflflow import columns, open_cohort
+from gflflow.store import Cohort
 from gflflow.store.write import write_store
 from gflflow.studies.harness import STAGES, run_stages
+from gflflow.studies.rivals import loci_of
 from gflflow.tables import read_table
 
 GROUP, SURE = 3, 20
@@ -33,10 +35,8 @@ def calls_of(out: Path, **settings: object) -> pl.DataFrame:
 
 def subset(store: Path, samples: Sequence[str], path: Path) -> list[Path]:
     data = open_cohort(store)
-    names = "locus", "chrom", "position", "intensity_only"
-    loci = pl.DataFrame({name: data[name].values.tolist() for name in names})
     rows = ((name, *(data[v].sel(sample=name).values for v in ("lrr", "baf"))) for name in samples)
-    write_store(path, loci, rows, build=data.attrs.get("build") or None)
+    write_store(path, loci_of(Cohort(store)), rows, build=data.attrs.get("build") or None)
     return [path]
 
 

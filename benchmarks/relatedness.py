@@ -48,17 +48,14 @@ def main() -> None:
             rows += map(sketch, pair)
     sketches = np.array(rows + [sketch(founder()) for _ in range(options.people - len(rows))])
 
-    identity.close_pairs(sketches, 0, 2)  # compiles it
-    start, count = time.process_time(), len(sketches)
-    pairs = np.concatenate(
-        [identity.close_pairs(sketches, k, min(k + BLOCK, count)) for k in range(0, count, BLOCK)]
-    )
+    identity.related_pairs(sketches, 0, 2, 0.0)  # compiles it
+    start, count, least = time.process_time(), len(sketches), identity.least_z(sketches)
+    blocks = ((k, min(k + BLOCK, count)) for k in range(0, count, BLOCK))
+    pairs = np.concatenate([identity.related_pairs(sketches, *block, least) for block in blocks])
     relations = identity.Comparison.of(sketches, pairs).relations()
     seconds = time.process_time() - start
     print(f"{count:,} people, {sketches.nbytes / 1e6:.0f} MB of sketches, {seconds:.0f} s of CPU")
-    print(
-        f"{len(pairs):,} of {count * (count - 1) // 2:,} pairs were compared at all {size:,} SNPs"
-    )
+    print(f"{len(pairs):,} pairs are listed, and {len(planted):,} were planted")
     found = Counter(
         (planted.get(tuple(pair), "unrelated"), identity.RELATIONS[k])
         for pair, k in zip(pairs.tolist(), relations, strict=True)

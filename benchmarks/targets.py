@@ -14,6 +14,7 @@ from measuring import Usage, measure, stage_costs
 
 from gflflow.store import Cohort
 from gflflow.store.write import write_store
+from gflflow.studies.rivals import loci_of
 
 # The other callers take one sample at a time, so their cost per value is measured on this many.
 RIVAL_SAMPLES = 40
@@ -56,18 +57,6 @@ def write_vcf(path: Path, loci: pl.DataFrame, lrr: np.ndarray, baf: np.ndarray) 
         S=pl.concat_str(values, separator=":"),
     )
     path.write_text("\n".join(header) + "\n" + table.write_csv(separator="\t"))
-
-
-def loci_of(cohort: Cohort) -> pl.DataFrame:
-    sizes = [part.stop - part.start for part in cohort.chromosomes.values()]
-    return pl.DataFrame(
-        {
-            "locus": cohort.names.tolist(),
-            "chrom": np.repeat(list(cohort.chromosomes), sizes),
-            "position": cohort.position,
-            "intensity_only": cohort.intensity_only,
-        }
-    )
 
 
 def bcftools(cohort: Cohort, rows: Sequence[int], scratch: Path) -> float:

@@ -132,8 +132,13 @@ class Comparison:
         return self.informative >= _FEWEST_INFORMATIVE
 
     @property
+    def _excess(self) -> np.ndarray:
+        """Of shared heterozygotes, over what strangers would have."""
+        return self.shared - 2 * self.opposite
+
+    @property
     def kinship(self) -> np.ndarray:
-        return (self.shared - 2 * self.opposite) / np.maximum(self.het_a + self.het_b, 1)
+        return self._excess / np.maximum(self.het_a + self.het_b, 1)
 
     @property
     def same(self) -> np.ndarray:
@@ -152,7 +157,7 @@ class Comparison:
     @property
     def z(self) -> np.ndarray:
         """Kinship in standard errors, were the SNPs independent."""
-        return (self.shared - 2 * self.opposite) / np.sqrt(self.shared + 4 * self.opposite + 1e-9)
+        return self._excess / np.sqrt(self.shared + 4 * self.opposite + 1e-9)
 
     def relations(self) -> np.ndarray:
         """Indexes into RELATIONS."""

@@ -8,7 +8,7 @@ import lzma
 import os
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -86,6 +86,8 @@ class _SummedFile(io.FileIO):
     def __init__(self, path: Path, checksum: Checksum) -> None:
         super().__init__(path)
         self.checksum = checksum
+        with suppress(AttributeError, OSError):  # All of it will be read, so read further ahead.
+            os.posix_fadvise(self.fileno(), 0, 0, os.POSIX_FADV_SEQUENTIAL)
 
     def readinto(self, buffer: Any, /) -> int:
         in_turn = self.tell() == self.checksum.size

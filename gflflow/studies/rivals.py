@@ -12,6 +12,7 @@ import polars as pl
 
 from gflflow.errors import InputError
 from gflflow.readers.calls import CallList, read_calls
+from gflflow.store import Cohort
 
 # Reads sequences, each led by its length, and writes the last value of each segment.
 _CBS = """
@@ -50,6 +51,19 @@ def cbs(sequences: Iterable[np.ndarray], scratch: Path, cores: int = 1) -> list[
         ends = np.array([end for end in map(int, lines[k % cores][k // cores].split()) if end], int)
         spans.append(np.column_stack([index[np.r_[0, ends][:-1]], index[ends - 1] + 1]))
     return spans
+
+
+def loci_of(cohort: Cohort) -> pl.DataFrame:
+    """A store's markers, to be written out again."""
+    sizes = [part.stop - part.start for part in cohort.chromosomes.values()]
+    return pl.DataFrame(
+        {
+            "locus": cohort.names.tolist(),
+            "chrom": np.repeat(list(cohort.chromosomes), sizes),
+            "position": cohort.position,
+            "intensity_only": cohort.intensity_only,
+        }
+    )
 
 
 def write_signal_file(path: Path, loci: pl.DataFrame, lrr: np.ndarray, baf: np.ndarray) -> None:

@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+import threading
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
@@ -71,6 +72,10 @@ def main(run: str, *arguments: str) -> None:
     finally:
         if server:
             server.stop()
+        # The exit would wait a second for a timer that only wakes the finished scheduler.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 if __name__ == "__main__":

@@ -61,6 +61,14 @@ def eventful(once, make_job):
     return Layout(once("eventful", build) / "run")
 
 
+def test_the_report_says_what_the_exports_lack_without_waiting_for_them(tmp_path, make_job):
+    cohort = blank(nuclear(1), 3000).with_array("kid0", sample="kid 0")
+    paths = Run(cohort, tmp_path).paths
+    report.run(make_job("report", paths.root))
+    assert not paths.exports.exists()
+    assert "cannot hold as they are: 1." in paths.report.read_text()
+
+
 def test_a_shortlist_keeps_the_findings_the_counts_and_each_regions_best_call(eventful, demo_run):
     for paths in eventful, demo_run:
         bare, calls = load_results(paths), pl.concat(read_calls(paths))

@@ -1,13 +1,16 @@
 """Penalties, pruning and merging against direct computation."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from gflflow.likelihood.emission import BAF_VALUES
 from gflflow.likelihood.merge import merge_blocks
 from gflflow.segment import prune
 from gflflow.segment.penalties import rule_for
+from gflflow.stages.shared.signals import baf_values
 
 UNSET = dict.fromkeys(("c1", "c2", "c3", "p", "rho"))
 ROOT = math.sqrt(math.log(13_000))
@@ -39,6 +42,24 @@ def test_given_constants_override_either_method():
 def test_the_ruler_scales_with_the_largest_jump_within_bounds(levels, kept):
     beta = np.repeat(np.array(levels, float), 10)
     assert prune.by_ruler(beta, beta, a=1, b=5, c=0.2).tolist() == kept
+
+
+@pytest.mark.parametrize("missing", [0, 0.05, 0.7, 1])
+def test_a_jump_lies_at_the_steepest_step_between_measured_markers(missing):
+    rng = np.random.default_rng(1)
+    beta = np.cumsum(rng.normal(0, 0.15, 500))
+    y = np.where(rng.random(500) < missing, np.nan, beta)
+    expected = [
+        (a + 1 + np.abs(np.diff(beta[a : b + 1])).argmax(), abs(beta[b] - beta[a]))
+        for a, b in pairwise(np.flatnonzero(~np.isnan(y)))
+        if abs(beta[b] - beta[a]) > 0.2
+    ]
+    assert list(zip(*prune.jumps(y, beta, 0.2), strict=True)) == expected
+
+
+def test_every_code_of_baf_decodes_as_the_table_says():
+    baf_values(np.arange(256, dtype=np.uint8), values := np.empty(256, np.float32))
+    np.testing.assert_array_equal(values, BAF_VALUES)
 
 
 @pytest.mark.parametrize("seed", range(10))
