@@ -13,6 +13,8 @@ DASK_SETTINGS = {
     "distributed.worker.memory.monitor-interval": "1s",
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.work-stealing-interval": "250ms",
+    # Each connection would keep its last 1,000 messages, with the tasks' arguments in them.
+    "distributed.admin.low-level-log-length": 10,
     # A task's memory is its own working set: there is nothing to spill, and a pause never ends.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,

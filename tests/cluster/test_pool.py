@@ -1,4 +1,6 @@
+import gc
 import os
+import tracemalloc
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -42,6 +44,18 @@ def test_tasks_wait_for_the_consumer(pool, tmp_path):
     list(pool.map("later", tasks.slow_square, {str(n): (n,) for n in range(9)}))
     assert (tmp_path / "n").stat().st_size <= TASKS_PER_SLOT * pool.slots
     assert len(list(results)) == 99
+
+
+def test_the_arguments_of_finished_tasks_are_let_go(pool):
+    size, count = 100_000, 300
+    tracemalloc.start()
+    try:
+        lengths = pool.map("measure", len, {str(n): (bytes(size),) for n in range(count)})
+        assert sum(lengths) == size * count
+        gc.collect()
+        assert tracemalloc.get_traced_memory()[0] < size * count / 2
+    finally:
+        tracemalloc.stop()
 
 
 def test_yielded_results_are_let_go(pool):

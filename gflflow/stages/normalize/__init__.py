@@ -13,7 +13,7 @@ from gflflow.cluster import Pool, work_of
 from gflflow.columns import MEMBERS
 from gflflow.errors import InputError
 from gflflow.normalize.contigs import Contig, find_gaps, likely_build, split_contigs
-from gflflow.normalize.identity import least_z, sketch_loci, trimmed
+from gflflow.normalize.identity import SKETCH_SIZE, least_z, sketch_loci, trimmed
 from gflflow.normalize.patterns import pilot_loci
 from gflflow.normalize.people import People
 from gflflow.pedigree import Pedigree
@@ -157,11 +157,12 @@ def _screen(
 ) -> tuple[Screening, People, list[str]]:
     rows = samples["row", "platform"].rows()
     tasks = {name: (job.paths, rows[part], contigs) for name, part in blocks.items()}
-    measured, sketches = [], []
+    measured: list[measuring.Measured] = []
+    sketches = np.empty((len(rows), 3, SKETCH_SIZE // 64), np.uint64)
     seen: dict[str, np.ndarray] = {}
     for some, bits, loci in pool.map("measure", measuring.measure_arrays, tasks):
+        sketches[len(measured) : len(measured) + len(some)] = bits
         measured += some
-        sketches.append(bits)
         seen |= {platform: own | seen.get(platform, np.uint8(0)) for platform, own in loci.items()}
 
     autosomal = measuring.mask_of(measuring.autosomes_of(contigs), cohort.shape[1])
@@ -176,9 +177,8 @@ def _screen(
     chromosomes = np.searchsorted(
         [c.stop for c in contigs], sketch_loci(measuring.snps_of(cohort, contigs)), "right"
     )
-    bits = np.concatenate(sketches)
-    close = _close_pairs(job, pool, trimmed(bits, len(chromosomes)))
-    return screened, People(samples, bits, chromosomes, close), list(seen)
+    close = _close_pairs(job, pool, trimmed(sketches, len(chromosomes)))
+    return screened, People(samples, sketches, chromosomes, close), list(seen)
 
 
 def _close_pairs(job: Job, pool: Pool, sketches: np.ndarray) -> np.ndarray:
