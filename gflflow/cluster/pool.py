@@ -2,7 +2,7 @@
 
 import errno
 from collections import deque
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
@@ -37,7 +37,7 @@ class Pool:
 
     def map(
         self, title: str, function: Callable[..., Result], tasks: Mapping[str, tuple[Any, ...]]
-    ) -> Generator[Result, None, None]:
+    ) -> Iterator[Result]:
         """Yield `function(*arguments)` for each label and its arguments, in the order given."""
 
         def submit(label: str) -> Future:

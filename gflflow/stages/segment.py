@@ -3,11 +3,9 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -42,28 +40,19 @@ def run(job: Job) -> None:
         paths, [paths.normalized.read_text(), settings, {c.start: cheap[c] for c in cheap}]
     )
     work, normals = packs(model), matched_normals(model.arrays)
-    tasks, counts = {}, [0] * len(work)
+    tasks = {}
     for k, batch in enumerate(work):
         own = {g[0].subject: normals[g[0].subject] for g in batch if g[0].subject in normals}
         for contig in model.contigs:
             if not part_file(paths, k, contig).exists():
                 arguments = paths, k, batch, contig, method, settings, own, cheap.get(contig, [])
                 tasks[f"{describe(batch)} {contig.label}"] = arguments
-                counts[k] += 1
     values = work_of(len(model.arrays), signals.cohort.shape[1])
-    with ExitStack() as stack:
-        results: Iterator[None] = iter(())
-        if tasks:
-            pool = stack.enter_context(job.pool(values))
-            results = stack.enter_context(closing(pool.map("segment", segment_batch, tasks)))
-
-        def finished() -> Iterator[list[list[Array]]]:
-            """Each batch as soon as its tasks are done, to be written while the workers go on."""
-            for batch, count in zip(work, counts, strict=True):
-                list(islice(results, count))
-                yield batch
-
-        write_table(_tables(job, model, finished(), signals.cohort.position), paths.segments)
+    if tasks:
+        with job.pool(values) as pool:
+            for _ in pool.map("segment", segment_batch, tasks):
+                pass
+    write_table(_tables(job, model, work, signals.cohort.position), paths.segments)
 
     kinds = {_kind(group) for batch in work for group in batch}
     rule = rule_for(model.design if model.design in kinds else min(kinds), method, settings)
@@ -150,7 +139,7 @@ def _discard_stale_parts(paths: Layout, facts: list[Any]) -> None:
 
 
 def _tables(
-    job: Job, model: Model, work: Iterable[list[list[Array]]], position: np.ndarray
+    job: Job, model: Model, work: list[list[list[Array]]], position: np.ndarray
 ) -> Iterator[pl.DataFrame]:
     """segments.tsv, a batch at a time."""
     total = unconverged = 0
