@@ -20,7 +20,7 @@ LOCI: dict[str, Any] = {
     "min_overlap": pl.Int64,  # bases of the locus
     "min_length": pl.Int64,  # bases of the CNV
     "genes": pl.List(pl.List(pl.Int64)),  # starts and ends, which it must all touch
-    "exons": pl.List(pl.List(pl.Int64)),  # starts and ends, of which it must touch one
+    "exons": pl.List(pl.List(pl.Int64)),  # starts and ends, of which it must cover a whole one
 }
 
 

@@ -118,13 +118,16 @@ def _match(locus: _Locus, calls: list[_Call], cnvs: list[tuple[int, int]]) -> _M
     def touched(part: tuple[int, int]) -> bool:
         return any(_shared(cnv, part) for cnv in cnvs)
 
+    def covered(part: tuple[int, int]) -> bool:
+        return any(start <= part[0] and part[1] <= end for start, end in cnvs)
+
     met = (
         _shared(_span(call), span) > 0  # and not merely a gap between two calls
         and overlap >= (locus["min_coverage"] or 0) * size
         and overlap >= (locus["min_overlap"] or 0)
         and length >= (locus["min_length"] or 0)
         and all(map(touched, locus["genes"] or ()))
-        and (not locus["exons"] or any(map(touched, locus["exons"])))
+        and (not locus["exons"] or any(map(covered, locus["exons"])))
     )
     return _Match(locus, call, overlap / size, overlap / (size + length - overlap)) if met else None
 
