@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from gflflow.intensities import RAW, SUMMARIES
-from gflflow.intensities.affine import LEAST_ARM, fit_map, present
+from gflflow.intensities import RAW, SUMMARIES, affine
+from gflflow.intensities.affine import LEAST_ARM, present
 from gflflow.intensities.elementary import ZERO, at_least, direction, log2
 from gflflow.jit import kernel
 
@@ -23,10 +23,14 @@ class Normalizer:
     `pools` numbers the markers that were made and stained alike, as 3 × bead pool + assay type.
     `typical` lists the autosomal SNPs in an order unrelated to their place. Each pool is measured
     at its first few thousand, so that all arrays are measured at the same markers.
+
+    Without `guided`, every pool is taken to have two arms, as in the stores of release 0.2.0.
     """
 
-    def __init__(self, kind: str, pools: NDArray[np.integer], typical: Rows) -> None:
-        self.kind, self.pools = kind, pools.astype(np.uint16)
+    def __init__(
+        self, kind: str, pools: NDArray[np.integer], typical: Rows, *, guided: bool = True
+    ) -> None:
+        self.kind, self.pools, self.guided = kind, pools.astype(np.uint16), guided
         self.typical = typical if len(typical) >= 4 * LEAST_ARM else np.arange(len(pools))
         member = self.pools[self.typical]
         ends = np.cumsum(np.bincount(member, minlength=pools.max() + 1))
@@ -47,24 +51,34 @@ class Normalizer:
 
     def _maps(self, x: Floats, y: Floats) -> Floats:
         """One affine map, or one for each pool. A small pool takes its assay's, or the array's."""
+        axes = self.kind == RAW
 
-        def fit(rows: Rows, otherwise: np.ndarray | None = None) -> np.ndarray | None:
+        def fit(rows: Rows, guide: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
             # By the pool's size and not by its genotypes, so that all arrays are treated alike.
             if len(rows) < min(_LEAST_POOL, len(self.typical)):
                 return otherwise
-            found = fit_map(present(x, y, rows), axes=self.kind == RAW)
+            values, found = present(x, y, rows), None
+            if not self.guided or affine.has_both_arms(values, guide):
+                found = affine.fit_map(values, axes=axes)
+            if self.guided and found is None:
+                found = affine.adapt_map(values, guide, axes=axes)
             return otherwise if found is None else found
 
-        total = np.add(*present(x, y, self.typical))
-        if not len(total) or not (level := np.median(total)) > 0:
+        @cache
+        def of_assay(assay: int) -> np.ndarray:
+            guide = affine.one_color_map(whole, assay - 1) if assay else whole
+            return fit(self.by_assay[assay], guide, whole)
+
+        typical = present(x, y, self.typical)
+        if not typical.size or not (level := np.median(np.add(*typical))) > 0:
             return np.empty((0, 2, 3), np.float32)
-        scaled = np.eye(2, 3) / level
-        whole = scaled if self.kind == SUMMARIES else fit(self.typical, scaled)
+        whole = np.eye(2, 3) / level
+        if self.kind != SUMMARIES:
+            whole = fit(self.typical, affine.rough_map(typical, axes=axes), whole)
         if self.kind != RAW or len(self.by_pool) == 1:
             return np.array([whole], np.float32)
-        of_assay = cache(lambda assay: fit(self.by_assay[assay], whole))
-        maps = [fit(rows) for rows in self.by_pool]
-        return np.array([of_assay(k % 3) if m is None else m for k, m in enumerate(maps)], "f4")
+        maps = [fit(rows, of_assay(k % 3), of_assay(k % 3)) for k, rows in enumerate(self.by_pool)]
+        return np.array(maps, np.float32)
 
 
 def from_polar(r: Floats, theta: Floats) -> tuple[Floats, Floats]:

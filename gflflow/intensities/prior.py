@@ -51,6 +51,10 @@ class Prior:
     def rough(cls, angle: Floats, level: Floats) -> "Prior":
         """A start from the pooled values of many markers, most of which are homozygous."""
         low, high = np.quantile(angle[np.isfinite(angle)], [0.15, 0.85])
+        # On an array of rare variants, one kind of homozygote may be too few to reach its quantile.
+        reach = max(0.5 - low, high - 0.5)
+        if min(0.5 - low, high - 0.5) < reach / 3:
+            low, high = 0.5 - reach, 0.5 + reach
         span = max(high - low, 0.05)
         covariance = np.zeros((6, 6))
         covariance[:3, :3] = (_ANGLE_SD * span) ** 2 * (0.6 * np.eye(3) + 0.4)

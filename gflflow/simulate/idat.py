@@ -2,6 +2,7 @@
 
 Each marker gets three clusters, through which an array's LRR and BAF go back to X and Y. Each
 array then gets its own gains, background and crosstalk, for each bead pool and type of probe.
+As on modern arrays, rare variants have pools of their own, which show only one kind of homozygote.
 """
 
 import struct
@@ -23,18 +24,26 @@ from gflflow.store.conversion import LEAST_ARRAYS
 
 _PER_CHIP = 24
 _POOL_MARKERS = 25_000
+_RARE = 0.06  # the frequency of an allele, below which its marker is in a pool of rare variants
 _INFINIUM_I = 0.06
 _CONTROLS = 23  # bead types that no marker uses
 
 
 class Chip:
-    """A type of BeadChip with given markers: `locus`, `chrom`, `position`, `intensity_only`."""
+    """A type of BeadChip with given markers: `locus`, `chrom`, `position`, `intensity_only`.
+
+    Where they have the `frequency` of B, a pool is added for rare B and one for rare A.
+    """
 
     def __init__(self, name: str, markers: pl.DataFrame, seed: int) -> None:
         self.name, self.markers, self.seed = name, markers, seed
         rng, n = np.random.default_rng([seed, 20]), markers.height
         self.assay = np.where(rng.random(n) < _INFINIUM_I, rng.integers(1, 3, n), 0)
         self.pool = rng.integers(1 + n // _POOL_MARKERS, size=n)
+        if "frequency" in markers.columns:
+            frequency, common = markers["frequency"].to_numpy(), 1 + n // _POOL_MARKERS
+            rare = [frequency < _RARE, frequency > 1 - _RARE]
+            self.pool = np.select(rare, [common, common + 1], self.pool)
         paired = np.flatnonzero(self.assay)
         self.addresses = np.sort(rng.choice(9 * 10**7, n + len(paired) + _CONTROLS, False)) + 10**6
         beads = rng.permutation(len(self.addresses))
@@ -162,7 +171,7 @@ def write_idats(cohort: SimulatedCohort, out: Path) -> dict[str, object]:
     """Write the scans of a cohort on one platform, and return the settings that name them."""
     platform = cohort.arrays[0].platform
     markers = cohort.markers.table[platform.loci].with_columns(
-        intensity_only=platform.intensity_only
+        intensity_only=platform.intensity_only, frequency=cohort.markers.frequency[platform.loci]
     )
     chip = Chip(platform.name, markers, cohort.seed)
     for earlier in out.glob("idats/204*/204*_R??C??_???.idat"):  # of a larger simulation

@@ -36,10 +36,29 @@ def test_each_pool_loses_its_own_gain_background_and_crosstalk():
     assert np.quantile(np.abs(log_r - np.log2(x + y)), 0.99) < 0.1
 
 
+@pytest.mark.parametrize("common", [0, 1])
+@pytest.mark.parametrize("frequency", [0, 0.005, 0.02, 0.1, 0.3])
+def test_pools_of_rare_variants(common, frequency):
+    """Pool 3 is of Infinium II probes, and pool 5 holds all the green Infinium I probes."""
+    rng, n = np.random.default_rng(0), 9000
+    pools = rng.choice([0, 3, 5], n, p=[0.6, 0.25, 0.15])
+    b = rng.binomial(2, np.where(pools, abs(common - frequency), 0.5)) / 2
+    works = rng.random(n) > 0.01
+    x, y = works * rng.lognormal(0, 0.4, n) * [1 - b, b]
+    gain = np.choose(pools // 2, [1, 0.7, 1.3])
+    red, green = 300 + 9000 * gain * (x + 0.06 * y), 100 + 4000 * gain * (y + 0.1 * x)
+    raw = np.where(pools == 5, 100 + 4000 * gain * [x, y], [red, green]) + rng.normal(0, 10, (2, n))
+    theta, log_r = Normalizer(RAW, pools, np.arange(n)).to_polar(*np.float32(raw))
+    for pool in 3, 5:
+        rows = works & (pools == pool)
+        assert np.quantile(np.abs(theta - b)[rows], 0.99) < 0.08
+        assert np.quantile(np.abs(log_r[rows] - np.log2((x + y)[rows])), 0.99) < 0.25
+
+
 class Cohort:
     """θ and log R around known clusters. Half are men, who have one X and one Y."""
 
-    def __init__(self, arrays=60, null=0.0, frequency=None, men=0.5, inbred=False):
+    def __init__(self, arrays=60, null=0.0, frequency=None, men=0.5, inbred=False, rare=0):
         rng = np.random.default_rng(1)
         self.men = np.arange(arrays) < men * arrays
         self.theta = np.array([[0.04], [0.5], [0.96]]) + rng.normal(
@@ -47,6 +66,7 @@ class Cohort:
         )
         self.level = rng.normal(0, 0.5, N) + rng.normal(0, 0.08, (3, N)) + [[0], [0.2], [0]]
         share = rng.uniform(0.1, 0.9, N)
+        share[:rare] = 0.01
         share[DELETED] = share[DELETED] if frequency is None else frequency
         is_b = rng.random((2, arrays, N)) < share
         is_b[1] = is_b[0] if inbred else is_b[1]
@@ -99,6 +119,11 @@ def test_zero_is_two_x_and_one_y(men):
         for copies in np.unique(cohort.copies[:, loci]):
             level = np.median(cohort.lrr[:, loci][cohort.copies[:, loci] == copies])
             assert level == pytest.approx(levels[copies], abs=0.08 if copies else 0.3)
+    assert (np.round(2 * cohort.baf) == cohort.genotype)[cohort.copies > 0].mean() > 0.998
+
+
+def test_an_array_of_mostly_rare_variants():
+    cohort = Cohort(rare=950)
     assert (np.round(2 * cohort.baf) == cohort.genotype)[cohort.copies > 0].mean() > 0.998
 
 

@@ -38,6 +38,19 @@ def test_both_configs_give_the_same_samples_genotypes_and_events(cli, tmp_path):
     centered = np.transpose([np.interp(baf, centers[name], [0, 0.5, 1]) for baf, name in columns])
     assert (abs(scans.baf.values - centered)[snps] < 0.1).mean() > 0.995
 
+    manifest = pl.read_csv(tmp_path / "manifest.csv", skip_rows=6, infer_schema=False).drop_nulls(
+        "BeadSetID"
+    )
+    pools = [
+        scans.sel(locus=names)
+        for names in manifest.group_by("BeadSetID").agg("Name")["Name"].to_list()
+    ]
+    lopsided = [
+        pool for pool in pools if min((pool.baf < 0.2).mean(), (pool.baf > 0.8).mean()) < 0.02
+    ]
+    assert len(lopsided) == 2
+    assert all(abs(pool.lrr).median() < 1.2 * abs(text.lrr).median() for pool in lopsided)
+
     truth = pl.read_csv(tmp_path / "truth.tsv", separator="\t", infer_schema_length=None)
     # A common duplication does raise its clusters, and only the caller's baselines undo that.
     rare = pl.len().over("chrom", "start") <= 6
