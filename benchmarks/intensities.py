@@ -17,6 +17,7 @@ import yaml
 
 import gflflow
 from gflflow.simulate.idat import simulate_idat
+from gflflow.store.clusters import copy_clusters
 from gflflow.studies import harness
 
 
@@ -81,17 +82,20 @@ def real(title: str, folder: Path, channels: str, snps: Path, scans: Path) -> No
     with tempfile.TemporaryDirectory() as scratch:
         report(f"{title}, all {len(everyone)} scans", *convert(Path(scratch, "all"), everyone))
         for people in 16, 32:
-            tried = []
+            tried: dict[str, list[np.ndarray]] = {"on the others": [], "as a reference": []}
             for seed in range(5):
                 one_each = list({subject: scan for scan, subject in subjects.items()}.values())
                 chosen = np.random.default_rng(seed).permutation(one_each)[:people].tolist()
                 known = {subjects[scan] for scan in chosen}
                 out = Path(scratch, f"{people}-{seed}")
-                convert(out / "reference", chosen)
+                convert(out / "first", chosen)
                 others = [scan for scan in everyone if subjects[scan] not in known]
-                reference = out / "reference" / "run" / "cohort.zarr"
-                tried.append(convert(out / "others", others, reference=reference))
-            report(f"{title}, {people} people, on the others", *np.concatenate(tried, axis=1))
+                store, shared = out / "first" / "run" / "cohort.zarr", out / "shared"
+                copy_clusters(store, shared / "clusters")
+                for (how, results), reference in zip(tried.items(), (store, shared), strict=True):
+                    results.append(convert(out / how, others, reference=reference))
+            for how, results in tried.items():
+                report(f"{title}, {people} people, {how}", *np.concatenate(results, axis=1))
 
 
 def main() -> None:

@@ -1,16 +1,16 @@
 # Every setting of gflflow, at its default. A config needs only the keys that it changes.
 # A relative path starts at the working directory or, if nothing is there, beside this file.
 
-# Signal files, folders or globs, or one cohort.zarr from an earlier run.
+# Signal files, folders or globs, or the cohort.zarr of one or more earlier runs.
 # With none, the files that the sample sheet names.
 inputs: []
 # The run directory.
 out: results
 # PLINK .fam or .ped, or a table with named columns.
 pedigree: null
-# Sample sheet: file, sample, sex, subject, batch, platform, role.
+# Sample sheet: file, sample, sex, subject, batch, platform, role, exclude.
 samples: null
-# Marker map, for exports without positions.
+# Marker map, or a list of maps, for exports without positions.
 markers: null
 # Known CNVs: HapMap 3's table, or a BED or TSV of regions.
 catalog: null

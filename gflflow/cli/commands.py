@@ -85,6 +85,8 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
     """The flags that were given, as a config."""
     files = ("out", "pedigree", "samples", "markers", "catalog", "reference")
     settings = _pick(arguments, *files, "build", "design", "method")
+    if len(settings.get("markers", ())) == 1:
+        settings["markers"] = settings["markers"][0]
     settings["overlap"] = _pick(arguments, "catalog_build", "chain")
     return settings | ({"inputs": arguments.inputs} if arguments.inputs else {})
 

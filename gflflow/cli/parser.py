@@ -186,12 +186,18 @@ def _add_study(parser: Parser) -> None:
         "inputs",
         nargs="*",
         metavar="INPUT",
-        help="signal files, folders or globs, or the cohort.zarr of an earlier run",
+        help="signal files, folders or globs, or the cohort.zarr of one or more earlier runs",
     )
     parser.add_argument("--out", metavar="DIR", help="the run directory (default: results)")
     _add_file(parser, "--pedigree", "PLINK .fam or .ped, or a table with named columns")
     _add_file(parser, "--samples", "sample sheet: gflflow's or Illumina's")
-    _add_file(parser, "--markers", "marker map, for exports without positions")
+    parser.add_argument(
+        "--markers",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="marker map, for exports without positions; repeat for a map in several files",
+    )
     _add_catalog(parser)
     parser.add_argument(
         "--reference",

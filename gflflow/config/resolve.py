@@ -28,7 +28,8 @@ def resolve_config(settings: Mapping[str, Any] | None = None, file: Path | None 
     config = _merge(_merge(defaults(), from_file), given)
 
     def refuse(keys: Keys, cause: str, remedy: str) -> InputError:
-        if keys in lines and _get(from_file, keys) == _get(given, keys, _get(from_file, keys)):
+        written = setting(from_file, keys)
+        if keys in lines and written == setting(given, keys, written):
             return InputError(cause, remedy, file, lines[keys])
         return InputError(cause, remedy)
 
@@ -37,8 +38,11 @@ def resolve_config(settings: Mapping[str, Any] | None = None, file: Path | None 
     if os.path.exists(config["out"]) and not os.path.isdir(config["out"]):
         raise refuse(("out",), f"{config['out']} is a file", "Give a directory as `out`.")
     config["inputs"] = [_find(pattern, beside) for pattern in config["inputs"]]
-    for keys, name in list(named_files(config)):
-        path = _get(config, keys[:-1])[keys[-1]] = _find(name, beside)
+    for keys in dict(named_files(config)):
+        names = setting(config, keys)
+        paths = [_find(name, beside) for name in as_list(names)]
+        setting(config, keys[:-1])[keys[-1]] = paths if isinstance(names, list) else paths[0]
+    for keys, path in named_files(config):
         if not os.path.isfile(path):
             state = "is not a regular file" if os.path.exists(path) else "does not exist"
             raise refuse(keys, f"The {keys[-1]} file {path} {state}", _similar(path))
@@ -52,8 +56,13 @@ def resolve_config(settings: Mapping[str, Any] | None = None, file: Path | None 
 def named_files(config: Config) -> Iterator[tuple[Keys, str]]:
     """The key and path of each file that a config names, apart from `inputs`."""
     for keys in known_keys():
-        if rule_for(keys).get("format") == "file" and (path := _get(config, keys)) is not None:
-            yield keys, path
+        if rule_for(keys).get("format") == "file":
+            yield from ((keys, path) for path in as_list(setting(config, keys)))
+
+
+def as_list(files: str | list[str] | None) -> list[str]:
+    """A setting such as `markers`, which names no file, one or several."""
+    return [] if files is None else files if isinstance(files, list) else [files]
 
 
 def _conflicts(config: Config) -> Iterator[tuple[Keys, str, str]]:
@@ -73,7 +82,7 @@ def _conflicts(config: Config) -> Iterator[tuple[Keys, str, str]]:
     if ruler["a"] > ruler["b"]:
         yield ("segment", "ruler"), "The ruler's `a` is above its `b`", "Lower `a` or raise `b`."
     for keys in ("segment", "catalog_jump_weight"), ("calling", "catalog_regions"):
-        if not config["catalog"] and _get(config, keys) != _get(defaults(), keys):
+        if not config["catalog"] and setting(config, keys) != setting(defaults(), keys):
             yield keys, f"`{'.'.join(keys)}` needs a catalog", "Give one, or drop this setting."
 
 
@@ -86,7 +95,7 @@ def _merge(base: Config, changes: Config) -> Config:
     }
 
 
-def _get(config: Any, keys: Keys, default: Any = None) -> Any:
+def setting(config: Any, keys: Keys, default: Any = None) -> Any:
     for key in keys:
         if key not in config:
             return default

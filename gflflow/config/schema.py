@@ -74,9 +74,11 @@ def conform(value: Any, keys: Keys = ()) -> Any:
     if isinstance(value, Mapping):
         names = [spell(keys, key) for key in value]
         return {n: conform(v, (*keys, n)) for n, v in zip(names, value.values(), strict=True)}
+    if value is None and "null" in kinds:
+        return None
     if value is None:
         return {} if "object" in kinds else [] if "array" in kinds else None
-    if "array" in kinds:
+    if "array" in kinds and ("string" not in kinds or isinstance(value, list | tuple)):
         items = value if isinstance(value, list | tuple) else [value]
         return [conform(item, (*keys, "")) for item in items]
     if isinstance(value, list | tuple):

@@ -52,21 +52,23 @@ class Fit(NamedTuple):
     angle_sd: np.ndarray
     level_sd: np.ndarray
 
-    def clusters(self, markers: Markers, prior: Prior) -> Clusters:
-        gap = _LEAST_GAP * (prior.mean[2] - prior.mean[0])
-        aa, ab, bb = self.centers[:3]
-        ab = np.clip(ab, gap, 1 - gap)
-        theta = to_theta(np.stack([np.minimum(aa, ab - gap), ab, np.maximum(bb, ab + gap)]))
-        r = 2.0 ** np.where(markers.intensity_only, self.centers[3], self.centers[3:])
-        theta[:, markers.intensity_only] = np.nan
-        return Clusters(theta.astype(np.float32), r.astype(np.float32))
+
+def to_clusters(centers: np.ndarray, markers: Markers, prior: Prior) -> Clusters:
+    """θ and R of [6, marker] centers on the prior's scales, with the genotypes kept in order."""
+    gap = _LEAST_GAP * (prior.mean[2] - prior.mean[0])
+    aa, ab, bb = centers[:3]
+    ab = np.clip(ab, gap, 1 - gap)
+    theta = to_theta(np.stack([np.minimum(aa, ab - gap), ab, np.maximum(bb, ab + gap)]))
+    r = 2.0 ** np.where(markers.intensity_only, centers[3], centers[3:])
+    theta[:, markers.intensity_only] = np.nan
+    return Clusters(theta.astype(np.float32), r.astype(np.float32))
 
 
 def learn_clusters(
     theta: Floats, log_r: Floats, markers: Markers, prior: Prior, sexes: Sexes
 ) -> Clusters:
     """The clusters of consecutive markers, given their [array, marker] values."""
-    clusters = fit_markers(theta, log_r, markers, prior, sexes).clusters(markers, prior)
+    clusters = to_clusters(fit_markers(theta, log_r, markers, prior, sexes).centers, markers, prior)
     unmeasured = np.isnan(log_r).all(axis=0)
     clusters.theta[:, unmeasured] = clusters.r[:, unmeasured] = np.nan
     return clusters

@@ -7,8 +7,9 @@ import numpy as np
 
 from gflflow.intensities.channels import Floats
 from gflflow.intensities.clusters import LOSS, to_signals
-from gflflow.intensities.fit import DIPLOID, X_LINKED, Fit, Markers, Sexes, fit_markers
+from gflflow.intensities.fit import DIPLOID, X_LINKED, Fit, Markers, Sexes, fit_markers, to_clusters
 from gflflow.intensities.prior import Prior, to_angle
+from gflflow.intensities.privacy import arrays_per_person
 
 _DIPLOID_MARKERS, _X_MARKERS = 6000, 1500
 _LEAST_X_MARKERS = 20
@@ -21,6 +22,7 @@ class Pilot(NamedTuple):
     prior: Prior
     sound: np.ndarray  # the arrays to learn from
     sexes: Sexes  # of those
+    repeats: Floats  # for each of those, how many of them are of its person
 
 
 def pilot_markers(markers: Markers) -> np.ndarray:
@@ -44,10 +46,11 @@ def run_pilot(theta: Floats, log_r: Floats, markers: Markers, contrast: float = 
         sexes = Sexes(nobody, 0, ~nobody)
         fit = fit_markers(theta[sound], log_r[sound], markers, prior, sexes, nulls=False)
         prior = _update(prior, fit, usual)
-        lrr, baf = to_signals(theta, log_r, fit.clusters(markers, prior))
+        lrr, baf = to_signals(theta, log_r, to_clusters(fit.centers, markers, prior))
         sound = _sound_arrays(lrr[:, usual], baf[:, usual])
     sexes = _sexes(lrr[sound], baf[sound], on_x & ~usual)
-    return Pilot(prior, sound, sexes._replace(contrast=contrast))
+    repeats = arrays_per_person(baf[sound][:, usual])
+    return Pilot(prior, sound, sexes._replace(contrast=contrast), repeats)
 
 
 def _update(prior: Prior, fit: Fit, usual: np.ndarray) -> Prior:

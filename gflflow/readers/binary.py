@@ -11,6 +11,8 @@ from gflflow.readers.stream import COPY_AGAIN, Checksum, decode, open_bytes, rea
 
 _PIECE = 1 << 20
 _MOST_FIELDS = 1000
+_MOST_LAST_ZEROS = 16  # bytes; a scan's last fields are names and counts, of which few are zero
+_HALF_BLOCK = 2048  # bytes, so that a lost block of a disk holds a whole one wherever it starts
 
 
 class Binary:
@@ -70,3 +72,18 @@ class Binary:
         if code not in contents:
             raise self.error(f"its table of contents does not list {what}")
         return contents[code]
+
+    def check_end(self, end_of_values: int) -> None:
+        """Refuse a file that is zeros from within its values on, as an interrupted copy can be."""
+        start = min(end_of_values - 1, len(self.data) - _MOST_LAST_ZEROS)
+        if not self.data[max(start, 0) :].any():
+            raise self.error("its end is all zeros, as after an interrupted copy")
+
+    def check_holes(self, values: NDArray[Any], measured: NDArray[Any], what: str) -> None:
+        """Refuse values with a long run of zeros at probes that another field shows `measured`."""
+        step = _HALF_BLOCK // values.itemsize
+        blocks = values[: len(values) // step * step].view(np.uint8).reshape(-1, _HALF_BLOCK)
+        filled = blocks.max(axis=1, initial=0) > 0
+        for start in np.flatnonzero(~filled) * step if filled.any() else ():
+            if np.count_nonzero(measured[start : start + step]) > step / 2:
+                raise self.error(f"a stretch of {what} is all zeros, as after a faulty copy")

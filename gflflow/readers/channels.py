@@ -101,7 +101,7 @@ def place_channel_matrix(source: Source, columns: list[list[str]], *, hinted: bo
     unscaled = _is_unscaled(values)
     if _has_allele_rows(source) and median(values) > 2:
         source.layout, source.signals, source.intensities = "summary", ("x", "y"), SUMMARIES
-        source.first_markers = [re.sub("-[A-F]$", "", name) for name in source.first_markers]
+        source.first_markers = [re.sub("-[A-Z]$", "", name) for name in source.first_markers]
         source.logarithms = not unscaled
         if source.logarithms:
             source.notes.append(f"{source.path}: its small values were taken for log2 intensities.")

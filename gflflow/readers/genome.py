@@ -1,12 +1,15 @@
 """Chromosome names, their order, and what they say about the species."""
 
 import re
+from collections.abc import Mapping
 
 import polars as pl
 
 from gflflow.human import LENGTHS
+from gflflow.wording import examples
 
 NO_CHROMOSOME = "unknown"  # the contig of files that give positions only
+JOINED_PLACE = r"^([\w.]+):(\d[\d,]*)(?:-\d[\d,]*)?$"  # chr1:100 or chr1:100-159
 CHROMOSOME_1 = {lengths["1"]: build for build, lengths in LENGTHS.items()} | {248387328: "CHM13"}
 
 _BUILDS = {
@@ -22,6 +25,7 @@ _AUTOSOMES = (
     *(134, 116, 108, 103, 97, 85, 81, 64, 67, 49, 52),
 )
 _HUMAN_MB = {"X": 157, "Y": 63, "26": 0.017} | {str(k): mb for k, mb in enumerate(_AUTOSOMES, 1)}
+_NEAR_END = 200_000  # bases
 _LAST = ("X", "Y", "XY", "MT")
 _CODES = ("23", "24", "25", "26")
 _UNPLACED = ("", "0", "NA", "N/A", "#N/A", "NAN", "NULL", ".", "-", "---", "UN", "MULTI", "NOTON")
@@ -35,6 +39,38 @@ def human_build(name: str) -> str | None:
         if re.search(rf"(?<![a-z0-9])(?:{aliases})(?![0-9])", name.strip().lower()):
             return build
     return None
+
+
+def doubt_build(stated: str | None, ends: Mapping[str, int]) -> str | None:
+    """A warning if chromosomes whose last markers are at `ends` do not fit a human build.
+
+    Arrays reach close to the ends of the chromosomes, and those differ from build to build.
+    """
+    build = human_build(stated or "")
+    if build not in LENGTHS:
+        return None
+    # Y is left out: some maps give its pseudoautosomal markers their positions on X.
+    room = {
+        name: {c: length - ends[c] for c, length in lengths.items() if c in ends and c != "Y"}
+        for name, lengths in LENGTHS.items()
+    }
+    near = {name: sum(0 <= bases < _NEAR_END for bases in room[name].values()) for name in room}
+    fitting = [name for name in room if min(room[name].values(), default=0) >= 0]
+    best = max(fitting, key=near.__getitem__, default=None)
+    if beyond := [chrom for chrom, bases in room[build].items() if bases < 0]:
+        evidence = (
+            f"markers lie beyond the end of chromosome {examples(beyond)}, as at "
+            f"{beyond[0]}:{ends[beyond[0]]:,}"
+        )
+    elif best and near[best] >= 2 + 2 * near[build]:
+        evidence = f"{near[best]} chromosomes' markers stop where another build's chromosomes do"
+    else:
+        return None
+    better = f" The positions fit {best}." if best and near[best] else ""
+    return (
+        f"The markers do not seem to be in {build} as stated: {evidence}.{better} A wrong build "
+        "misplaces genes, recurrent CNVs and the ends of X, so check `build` and the map."
+    )
 
 
 def is_other_species(build: str) -> bool:

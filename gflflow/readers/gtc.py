@@ -50,14 +50,22 @@ def read_gtc(path: Path, checksum: Checksum | None = None, *, lazily: bool = Fal
         raise InputError(f"is a GTC of version {version}, and only 3 to 5 are known", remedy, path)
     contents = file.contents(4, "<i4")
     count = file.field(contents, _COUNT, "a count")
-    arrays = {}
+    arrays, ends = {}, [0]
     for name, (code, dtype, what) in _ARRAYS.items():
-        if code in contents and (length := file.integer(contents[code], what)):
+        if code not in contents:
+            continue
+        length = file.integer(contents[code], what)
+        ends.append(contents[code] + 4 + length * np.dtype(dtype).itemsize)
+        if length:
             arrays[name] = file.array(contents[code] + 4, dtype, length, what)
             if length != count:
                 raise file.error(f"{what} has {length:,} values for {count:,} markers")
     last = max(offset for code, offset in contents.items() if code not in _INLINE) if arrays else 0
     file.array(last, "u1", 1, "its last field")
+    file.check_end(max(ends))
+    for name, other in () if lazily else (("lrr", "x"), ("x", "y"), ("y", "x")):
+        if name in arrays and other in arrays:
+            file.check_holes(arrays[name], arrays[other], _ARRAYS[name][2])
     sample, manifest, _ = (
         file.text(contents[code], "a name")[0].strip() if code in contents else ""
         for code in (_SAMPLE, _MANIFEST, _SLIDE)

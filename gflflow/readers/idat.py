@@ -66,6 +66,14 @@ def read_idat(path: Path, checksum: Checksum | None = None) -> Idat:
     if not count:
         raise file.error("it has no bead types")
     file.array(max(contents.values()), "u1", 1, "its last field")
+    file.check_end(
+        max(
+            contents[_ADDRESSES] + 4 * count, contents[_MEANS] + 2 * count, contents[_BEADS] + count
+        )
+    )
+    file.check_holes(addresses, beads, "its addresses")
+    file.check_holes(means, beads, "its intensities")
+    file.check_holes(beads, means, "its bead counts")
     if _HISTORY in contents:  # It comes last, so reading it finds a cut near the end.
         offset = contents[_HISTORY] + 4
         for _ in range(5 * min(file.integer(offset - 4, "its history"), 1000)):

@@ -18,16 +18,18 @@ from gflflow.readers.stream import COPY_AGAIN, Checksum
 
 # Arrays draw their addresses from one stock, so another array's manifest finds many of its own.
 _LEAST_FOUND = 0.95
+_LEAST_BEADS = 2  # as in Illumina's own conversion, by gtc2vcf's idat2gtc.c
 _RIGHT_MANIFEST = "Give the manifest of this array, and run each type of array on its own."
 # The two alleles of a SNP, whichever their order and strand.
 _PAIRS = {"AG": 1, "CT": 1, "AC": 2, "GT": 2, "AT": 3, "CG": 4, "DI": 5}
 _PAIRS |= {pair[::-1]: kind for pair, kind in _PAIRS.items()}
 
 
-def describe_scan(path: Path, start: bytes, *, use_lrr: bool) -> Source | None:
+def describe_scan(path: Path, start: bytes, *, rules: int, use_lrr: bool) -> Source | None:
     """Describe a GTC or one color of an IDAT. Returns None for any other file."""
     name, binary = path.name.lower().removesuffix(".gz"), 0 in start
     source = Source(path, "", marker=0, signals=("x", "y"), samples=[""], intensities=RAW)
+    source.rules = rules
     if name.endswith(".idat") or (binary and start.startswith(b"IDAT")):
         check_start(path, start)
         source.layout = "idat"
@@ -96,10 +98,11 @@ def read_colors(
         )
     if np.array_equal(green.means, red.means) and green.means.any():
         raise InputError(f"is a copy of {source.partner}", "Copy both colors again.", source.path)
+    least = _LEAST_BEADS if source.rules > 2 else 1
     means = np.empty(2 * len(red.means) + 1, np.float32)
     for half, color in zip(np.split(means[:-1], 2), (red, green), strict=True):
         half[:] = color.means
-        half[np.flatnonzero(color.beads == 0)] = np.nan
+        half[np.flatnonzero(color.beads < least)] = np.nan
     means[-1] = np.nan
     return means, _load_probes(source.probes).locate(green, source.path)
 

@@ -1,8 +1,6 @@
 """Telling from its first lines what a file is, and which column is which."""
 
-import math
 import re
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -13,18 +11,24 @@ from gflflow.readers import text
 from gflflow.readers.bpm import is_bpm
 from gflflow.readers.channels import (
     channel_columns,
-    holds_numbers,
-    place_channel_matrix,
     sample_columns,
-    suggests_channel,
 )
+from gflflow.readers.genome import JOINED_PLACE
 from gflflow.readers.illumina import describe_scan
-from gflflow.readers.numbers import parse_number
+from gflflow.readers.matrices import place_matrix
 from gflflow.readers.pedigree import is_pedigree_header
+from gflflow.readers.preamble import (
+    GEO_LINE,
+    described_ratio,
+    is_feature_extraction,
+    read_statements,
+    settle_scale,
+)
 from gflflow.readers.sheet import is_sheet_header
 from gflflow.readers.source import RULES, Source
 from gflflow.readers.stream import (
     COPY_AGAIN,
+    SideFileError,
     WrongKindError,
     open_bytes,
     read_bytes,
@@ -43,7 +47,7 @@ SYNONYMS = {
     "chrom": ("chr", "chrom", "chromosome", "chr name", "chr id", "contig", "seqnames"),
     "position": (
         *("position", "pos", "map info", "physical position", "start", "bp", "base pair"),
-        "chromosomal position",
+        *("chromosomal position", "chromosome start"),
     ),
     "lrr": ("log r ratio", "lrr", "log r", "log2 ratio", "log ratio", "log2 r ratio", "log2"),
     "baf": ("b allele freq", "b allele frequency", "baf", "b freq"),
@@ -51,23 +55,25 @@ SYNONYMS = {
     "pfb": ("pfb",),
     "intensity_only": ("intensity only",),
 }
-_NOT_IN_FIRST_RULES = ("probeset", "chromosomalposition")
+# The `rules` from which a name is known.
+_SINCE = {"probeset": 2, "chromosomalposition": 2, "chromosomestart": 3}
+_PLACES = ("systematic name", "chromosomal location", "location", *SYNONYMS["position"])
+_NO_STATISTIC = "(?!.*(?:sd|dev|err|mean|median|var|smooth|weight))"
+_EXTENDED = {"lrr": f"{_NO_STATISTIC}log(?:r|2|2r)ratio", "baf": f"{_NO_STATISTIC}ballelefreq"}
 # Columns of maps and matrices that hold numbers but are not samples.
 _ANNOTATIONS = (
     *(name for role in SYNONYMS.values() for name in role),
     *("", "index", "address", "end", "position end", "cm", "maf", "gentrain score", "norm id"),
+    "chromosome stop",
 )
 _SIDE_SUFFIXES = {".fam", ".ped", ".bim", ".gcmodel", ".tbi", ".csi", ".md5", ".md"}
 _SIDE_SUFFIXES |= {".xml", ".sdf", ".cfg", ".locs", ".dmap", ".jpg", ".tif"}  # a scanner's
+_SIDE_SUFFIXES |= {".log", ".errors", ".a5", ".ps"}  # of Analysis Power Tools
 _OVERRIDE = "If the column has another name, give it under ingest.columns in the config."
 _EXPORT = (
     "Export it again with the Log R Ratio and B Allele Freq fields, or with X and Y "
     "(in GenomeStudio: Report Wizard, Final Report, Standard format). " + _OVERRIDE
 )
-
-
-class SideFileError(WrongKindError):
-    """A file that belongs beside signals, such as a pedigree, a map or an index."""
 
 
 class MapFileError(SideFileError):
@@ -95,22 +101,22 @@ def detect(path: Path, overrides: Mapping[str, str] | None = None, rules: int = 
     use_lrr = overrides.get("lrr") != ""
     if is_bpm(start):
         raise MapFileError("is a manifest, not signals", "Give it with --markers.", path)
-    if scan := describe_scan(path, start, use_lrr=use_lrr):
+    if scan := describe_scan(path, start, rules=rules, use_lrr=use_lrr):
         return scan
     if start.startswith(b"BCF\x02") or b"##fileformat=VCF" in start.replace(b"\0", b""):
         return describe_vcf(path, binary=start.startswith(b"BCF"), rules=rules, use_lrr=use_lrr)
     head = read_head(path, overrides, rules)
     source = head.source
-    found = {signal: _signal_columns(source, signal, overrides) for signal in ("lrr", "baf")}
-    if not any(found.values()) and source.marker is None and source.position is not None:
-        found["lrr"] = dict(zip([""], find_columns(source.header, ["intensity"]), strict=False))
+    found = _find_signals(head, overrides)
     channels = {} if found["lrr"] or rules == 1 else channel_columns(source, head.rows, overrides)
     if channels:
         _place_columns(head, channels)
     elif any(found.values()):
         _place_signals(head, found["lrr"], found["baf"])
-    elif not _place_matrix(head):
+    elif not place_matrix(source, find_columns(source.header, _ANNOTATIONS)):
         raise _not_signals(head)
+    if rules > 2 and source.signals[0] == "lrr":
+        settle_scale(source, head.preamble)
     if source.marker is None and source.position is None:
         cause = f"has neither marker names nor positions (its columns: {_listed(source)})"
         raise InputError(cause, f"Export it again with them. {_OVERRIDE}", path, source.header_line)
@@ -135,7 +141,7 @@ def read_head(path: Path, overrides: Mapping[str, str], rules: int = RULES) -> H
     header = trim([cells[0].lstrip("# "), *cells[1:]])
     header = list(map(text.unnumbered, header)) if rules > 1 else header
     below = texts[at + 1 :] + [line for _, line in islice(lines, 10 if len(header) < 1000 else 0)]
-    rows = [split(line, separator) for line in below if line[0] != "#" or separator in line]
+    rows = [split(line, separator) for line in below if line[0] not in "#!^" or separator in line]
     if rows and len(cells) == len(header) and text.has_row_names(rows[:5], len(header)):
         header.insert(0, "")
     rows = [row + [""] * (len(header) - len(row)) for row in rows]
@@ -145,26 +151,23 @@ def read_head(path: Path, overrides: Mapping[str, str], rules: int = RULES) -> H
         source.notes += guesses
     for role in ("marker", "chrom", "position", "sample"):
         found = role_columns(header, role, overrides)
-        found = [
-            i
-            for i in found
-            if rules > 1 or key(header[i]) not in _NOT_IN_FIRST_RULES or role in overrides
-        ]
+        found = [i for i in found if rules >= _SINCE.get(key(header[i]), 1) or role in overrides]
         twins = [i for i in found if key(header[i]) == key(header[found[0]])]
         if any(row[i] != row[found[0]] for i in twins for row in rows):
             cause = f"has two columns named {header[found[0]]!r}"
             raise InputError(cause, "Remove or rename one.", path, source.header_line)
         filled = [i for i in found if any(row[i] for row in rows)]
         setattr(source, role, next(iter(filled or found), None))
+    if rules > 2 and source.chrom is None and overrides.get("position") != "":
+        _find_joined_place(source, rows)
     if source.marker is None and header[:1] == [""] and not all(r[0].isdigit() for r in rows):
         source.marker = 0  # row names
     named = source.position if source.marker is None else source.marker
     source.first_markers = [] if named is None else [row[named] for row in rows]
     if source.marker is None and source.chrom is not None and named is not None:
         source.first_markers = [f"{row[source.chrom]}:{row[named]}" for row in rows]
-    result = Head(source, rows, texts[:at])
-    _read_statements(result)
-    return result
+    read_statements(source, texts[:at], rows)
+    return Head(source, rows, texts[:at])
 
 
 def role_columns(header: list[str], role: str, overrides: Mapping[str, str]) -> list[int]:
@@ -187,7 +190,7 @@ def _find_header(lines: list[str], overrides: Mapping[str, str]) -> tuple[int, s
     first = min(marks[0] + 1 if marks else 0, len(lines) - 1)
     fallback = (0, first, "")
     for at in range(first, len(lines)):
-        if lines[at].startswith(("#%", "##")):
+        if lines[at].startswith(("#%", "##")) or GEO_LINE.match(lines[at]):
             continue
         for separator in text.SEPARATORS:
             cells = trim(split(lines[at], separator))
@@ -200,24 +203,48 @@ def _find_header(lines: list[str], overrides: Mapping[str, str]) -> tuple[int, s
             fallback = max(fallback, (points, at, separator), key=lambda item: item[0])
     if fallback[0] > 1:
         return fallback[1:]
-    body = [at for at in range(first, len(lines)) if not lines[at].startswith("#")] or [first]
+    body = [at for at in range(first, len(lines)) if not text.is_remark(lines[at])] or [first]
     separator = text.guess_separator([lines[at] for at in body])
     return next((at for at in body if len(trim(split(lines[at], separator))) > 1), first), separator
 
 
-def _read_statements(head: Head) -> None:
+def _find_joined_place(source: Source, rows: list[list[str]]) -> None:
+    """Take positions from a column such as chr1:100-159. Agilent's first rows are controls."""
+    for column in find_columns(source.header, _PLACES):
+        places = any(re.match(JOINED_PLACE, row[column]) for row in rows)
+        if places or (
+            key(source.header[column]) == "systematicname" and is_feature_extraction(source.header)
+        ):
+            source.position, source.joined_place = column, True
+            return
+
+
+def _find_signals(head: Head, overrides: Mapping[str, str]) -> dict[str, dict[str, int]]:
+    """For LRR and for BAF, each sample's column."""
     source = head.source
-    for line in head.preamble:
-        if found := re.match(r'"?#%.*genome-(species|version)=([^\t,;"]+)', line):
-            setattr(source, "species" if found[1] == "species" else "build", found[2].strip())
-        elif found := re.match(r'(?i)"?Loci Count\W+(\d{1,9})\b', line):
-            source.stated_markers = int(found[1])
-        elif line.lstrip('"').startswith(("[Assay]", "#%SetName")):
-            source.last_line = b"[Controls]" if "[Assay]" in line else b"#%SetName"
-    for name, attribute in (("genome build", "build"), ("species", "species")):
-        for column in find_columns(source.header, [name]):
-            stated = Counter(row[column] for row in head.rows if row[column] not in ("", "0"))
-            setattr(source, attribute, stated.most_common(1)[0][0] if stated else "")
+    found = {signal: _signal_columns(source, signal, overrides) for signal in ("lrr", "baf")}
+    for signal in found if source.rules > 2 else ():
+        if not found[signal] and overrides.get(signal) != "":
+            found[signal] = _less_usual_columns(head, signal)
+    if not any(found.values()) and source.marker is None and source.position is not None:
+        found["lrr"] = dict(zip([""], find_columns(source.header, ["intensity"]), strict=False))
+    return found
+
+
+def _less_usual_columns(head: Head, signal: str) -> dict[str, int]:
+    """A signal under a rare name, under GEO's VALUE, or under its name with something added."""
+    source = head.source
+    if signal == "lrr":
+        if found := sample_columns(source, signal, ("log r ratio illumina", "log10 ratio")):
+            return found
+        if (column := described_ratio(source.header, head.preamble)) is not None:
+            return {"": column}
+    extended = [i for i, name in enumerate(source.header) if re.match(_EXTENDED[signal], key(name))]
+    if len(extended) != 1 or source.marker is None:
+        return {}
+    name = source.header[extended[0]]
+    source.notes.append(f"{source.path}: the column {name!r} was taken for {signal.upper()}.")
+    return {"": extended[0]}
 
 
 def _signal_columns(source: Source, signal: str, overrides: Mapping[str, str]) -> dict[str, int]:
@@ -251,75 +278,11 @@ def _place_columns(head: Head, present: dict[str, dict[str, int]]) -> None:
         source.samples = [row[source.sample] for row in head.rows[:1]]
 
 
-def _place_matrix(head: Head) -> bool:
-    """Recognize a column of numbers per sample, and tell which signal they are."""
-    source = head.source
-    known = {
-        *find_columns(source.header, _ANNOTATIONS),
-        source.marker,
-        source.chrom,
-        source.position,
-    }
-    columns = [column for column in range(len(source.header)) if column not in known]
-    hints = [
-        s
-        for s, words in (("lrr", "lrr|log.?[r2]"), ("baf", "baf|b.?allele|bfreq"))
-        if re.search(words, source.path.name, re.I)
-    ]
-    if source.sample is not None or (source.marker is None and source.position is None):
-        return False
-    if not columns or (len(columns) < 2 and not hints and not suggests_channel(source)):
-        return False
-    # Sorted markers can start in a deletion or a run of homozygosity, so look well down the file.
-    below = (line for n, line in text.read_lines(source.path, []) if n > source.header_line)
-    depth = max(30, min(1000, 1_000_000 // len(source.header)))
-    rows = [split(line, source.separator) for line in islice(below, depth)]
-    cells = {i: [row[i] for row in rows if i < len(row)] for i in columns[:20] + columns[-5:]}
-    if source.rules > 1 and place_channel_matrix(source, list(cells.values()), hinted=bool(hints)):
-        others = [i for i in cells if not holds_numbers(cells[i])]
-    else:
-        kind = {i: _kind(column) for i, column in cells.items()}
-        kinds = Counter(kind.values())
-        if kinds["lrr"] and kinds["baf"]:  # one sample's columns, under names we do not know
-            return False
-        unsure = kinds["other"] or not kinds["either"]
-        if (kinds["lrr"] + kinds["baf"] <= kinds["other"] and unsure) or len(columns) < 2 - len(
-            hints
-        ):
-            return False
-        others = [i for i in kind if kind[i] == "other"]
-        signal = "lrr" if kinds["lrr"] or (hints == ["lrr"] and not kinds["baf"]) else "baf"
-        source.layout, source.signals = "matrix", (signal,)
-    if others:
-        words = ", ".join(source.header[i] for i in others)
-        source.notes.append(f"{source.path}: not taken for samples: {words}.")
-        columns = [column for column in columns if column not in others]
-    source.samples, source.columns = [source.header[i] for i in columns], list(columns)
-    for sample, count in Counter(source.samples).items():
-        if count > 1:
-            cause = f"repeats the sample ID {sample!r} in its header"
-            raise InputError(cause, "Rename one of the columns.", source.path, source.header_line)
-    return True
-
-
-def _kind(cells: list[str]) -> str:
-    parsed = [parse_number(cell) for cell in cells]
-    values = [value for value in parsed if value is not None and math.isfinite(value)]
-    if parsed.count(None) + sum(abs(value) > 12 for value in values) > len(cells) / 4:
-        return "other"
-    if not values:
-        return "empty"
-    if min(values) < -0.05:
-        return "lrr"
-    ends = sum(value > 0.9 for value in values), sum(value < 0.1 for value in values)
-    return "baf" if len(values) >= 30 and min(ends) > len(values) / 6 else "either"
-
-
 def _not_signals(head: Head) -> InputError:
     source = head.source
     path, line, listed = source.path, source.header_line, _listed(source)
     version = any(re.search("(BSGT|GSGT) Version", line, re.I) for line in head.preamble)
-    placed = source.chrom is not None and source.position is not None
+    placed = source.joined_place or (source.chrom is not None and source.position is not None)
     if version or (
         source.marker is not None
         and source.sample is not None

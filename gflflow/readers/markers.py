@@ -49,7 +49,7 @@ def read_map(
         ("chrom", "chromosome"),
         ("position", "position"),
     ):
-        if getattr(source, role) is None:
+        if getattr(source, role) is None and not (role == "chrom" and source.joined_place):
             raise InputError(f"has no {name} column", _MAP, path, source.header_line or 1)
     flags = ("intensity_only", "pfb")
     table, notes = _read(source, flags)

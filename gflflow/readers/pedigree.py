@@ -8,10 +8,23 @@ from pathlib import Path
 
 import polars as pl
 
-from gflflow.columns import PEDIGREE
+from gflflow.columns import FEMALE, MALE, PEDIGREE
 from gflflow.errors import InputError
-from gflflow.readers.sheet import FILE, MISSING, SAMPLE, SEX, SEX_CODES, SUBJECT, Entry, read_sexes
+from gflflow.readers.sheet import (
+    FILE,
+    MISSING,
+    PARENTS,
+    SAMPLE,
+    SEX,
+    SEX_CODES,
+    SUBJECT,
+    Entry,
+    Sheet,
+    read_sexes,
+    refuse_rounded,
+)
 from gflflow.readers.text import TextTable, find_columns, read_text_table
+from gflflow.wording import examples
 
 _FAMILY = (
     *("family", "family id", "fid", "fam id", "fam", "kindred id", "kindred"),
@@ -56,6 +69,7 @@ class PedigreeFile:
     people: dict[str, list[str]]  # an ID as written, or FAMILY_ID -> the people it can mean
     entries: list[Entry]  # rows that name a file or an array; their subject is a person
     notes: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)  # those that were read
 
 
 def read_pedigree(path: str | PathLike[str]) -> pl.DataFrame:
@@ -78,7 +92,59 @@ def is_pedigree_header(cells: list[str]) -> bool:
 
 def read_pedigree_file(path: str | PathLike[str]) -> PedigreeFile:
     """Like `read_pedigree`, with what is needed to match people to arrays."""
-    table = _read_table(Path(path))
+    return _to_pedigree(_read_table(Path(path)))
+
+
+def sheet_pedigree(sheet: Sheet) -> PedigreeFile | None:
+    """The pedigree in the Parent1 and Parent2 of Illumina's sheet, or None if they are empty.
+
+    Those name samples, in either order, so the parents' sexes tell the father from the mother.
+    """
+    children = [entry for entry in sheet.entries if entry.parents]
+    if not children:
+        return None
+    person = {entry.sample: entry.subject or entry.sample for entry in sheet.entries}
+    sexes = {person[entry.sample]: entry.sex for entry in sheet.entries if entry.sex}
+    couples = [[person.get(name, name) for name in entry.parents] for entry in children]
+    _infer_mates_sexes(couples, sexes)
+    table = TextTable(sheet.path, ["id", "father", "mother", "sex"], [], [], [])
+    unclear = []
+    for entry, couple in zip(children, couples, strict=True):
+        child, roles = person[entry.sample], {sexes.get(parent, 0): parent for parent in couple}
+        if 0 in roles:
+            unclear.append(entry.sample)
+        elif len(roles) < len(couple):
+            cause = (
+                f"gives {entry.sample!r} two parents of one sex, {couple[0]!r} and {couple[1]!r}"
+            )
+            raise InputError(cause, "Correct their Gender, or the parents.", sheet.path, entry.line)
+        else:
+            table.rows.append([child, roles.get(1, ""), roles.get(2, ""), str(sexes.get(child, 0))])
+            table.lines.append(entry.line)
+    if unclear:
+        table.notes.append(
+            f"{sheet.path}: the parents of {examples(unclear)} were ignored, as nothing says "
+            "which is the father or the mother. Fill in a parent's Gender."
+        )
+    return _to_pedigree(table)
+
+
+def _infer_mates_sexes(couples: list[list[str]], sexes: dict[str, int]) -> None:
+    """Give the mate of a male or a female the other sex, and so on from mate to mate."""
+    mates = defaultdict(list)
+    for first, second in (couple for couple in couples if len(couple) == 2):
+        mates[first].append(second)
+        mates[second].append(first)
+    waiting = list(sexes)
+    while waiting:
+        known = waiting.pop()
+        for mate in mates[known]:
+            if mate not in sexes:
+                sexes[mate] = MALE + FEMALE - sexes[known]
+                waiting.append(mate)
+
+
+def _to_pedigree(table: TextTable) -> PedigreeFile:
     ids = table.column(*_PERSON)
     families = table.column(*_FAMILY)
     fathers = table.column(*_FATHER, "pid", "fa")
@@ -108,6 +174,7 @@ def read_pedigree_file(path: str | PathLike[str]) -> PedigreeFile:
         parents = parent(family, fathers[row]), parent(family, mothers[row])
         first = people.setdefault((family, ids[row]), _Person(line, sexes[row], parents, line))
         if first.parents != parents or {first.sex, sexes[row]} == {1, 2}:
+            refuse_rounded(ids[row], table.path, line)
             cause = f"gives {ids[row]!r} other parents or another sex than line {first.line}"
             raise table.error(row, cause, "Correct one of them, or give each person their own ID.")
         first.sex = first.sex or sexes[row]
@@ -138,12 +205,19 @@ def read_pedigree_file(path: str | PathLike[str]) -> PedigreeFile:
         qualified | meanings | {key: [key] for key in keys.values()},
         entries,
         table.notes,
+        [name for index, name in enumerate(table.header or []) if index in table.used],
     )
 
 
 def _read_table(path: Path) -> TextTable:
     table = read_text_table(path, is_pedigree_header, keep=_KEPT_COLUMNS)
     if table.header is None:
+        if any(find_columns(row, PARENTS) for row in table.rows[:50]):
+            raise InputError(
+                "is Illumina's sample sheet",
+                "Give it with --samples, which reads its parents.",
+                path,
+            )
         if any(len(row) < 5 and " " in "".join(row) for row in table.rows[1:] or table.rows):
             # PLINK takes any mixture of tabs and spaces.
             spaced = read_text_table(path, separator=" ", keep=_KEPT_COLUMNS)
@@ -151,6 +225,7 @@ def _read_table(path: Path) -> TextTable:
         _name_columns(table)
     if not table.rows:
         raise InputError("has no people in it", _LAYOUT, path)
+    table.note_comments()
     return table
 
 

@@ -17,6 +17,8 @@ PROBE_COLUMNS = ("locus", "address_a", "address_b", "assay", "pool", "snp")
 
 _COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C"}
 _COLOR = dict.fromkeys("ATW", RED) | dict.fromkeys("CGS", GREEN)  # of the base that is added
+_IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "N": "ACGT"}
+_IUPAC |= {"B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG"}
 _ADDRESS = ("address a id", "address a", "idat id")
 _WANTED = {
     "address_a": _ADDRESS,
@@ -64,16 +66,31 @@ def with_assays(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def _color(probe_a: str, probe_b: str, sequence: str) -> int:
-    """An Infinium I probe ends on the variant, and is extended by the flank that it lacks."""
-    left, right = sequence.partition("[")[0][-1:], sequence.partition("]")[2][:1]
-    flanks = _COLOR.get(left.upper()), _COLOR.get(right.upper())
-    if flanks[0] == flanks[1]:
-        return flanks[0] or UNKNOWN
+    """An Infinium I probe ends on the variant, and is extended by the flank that it lacks.
+
+    A probe on the right flank is its complement, which tells the flank of an ambiguous base. That
+    gives the nine rules which gtc2vcf.c takes from the manifests of Illumina's GDA-PGx.
+    """
+    left = sequence.partition("[")[0][-1:].upper()
+    right = sequence.partition("]")[2][:1].upper()
+    flanks = _COLOR.get(left), _COLOR.get(right)
+    if flanks[0] and flanks[0] == flanks[1]:
+        return flanks[0]
     pairs = zip(probe_a[-2::-1].upper(), probe_b[-2::-1].upper(), strict=False)
-    covered = _COLOR.get(next((a for a, b in pairs if a == b), ""))
-    if covered not in flanks:  # then it is the flank with an ambiguous base
+    base = next((a for a, b in pairs if _bases(a) & _bases(b)), "")
+    if base in _COLOR:
+        covers_right = _COLOR[base] == flanks[1] or bool(flanks[0] and _COLOR[base] != flanks[0])
+    elif base and right in _COMPLEMENT:
+        covers_right = _COMPLEMENT[right] in _bases(base)
+    else:
         return flanks[0] or flanks[1] or UNKNOWN
-    return flanks[1 - flanks.index(covered)] or UNKNOWN
+    # Where the left flank is ambiguous too, gtc2vcf takes it for the other color.
+    other = flanks[1] and RED + GREEN - flanks[1]
+    return (flanks[0] or other if covers_right else flanks[1]) or UNKNOWN
+
+
+def _bases(code: str) -> set[str]:
+    return set(_IUPAC.get(code, code))
 
 
 def read_b_alleles(source: Source) -> dict[str, str]:

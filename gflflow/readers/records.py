@@ -23,7 +23,7 @@ from gflflow.readers.alleles import (
     without_alleles,
 )
 from gflflow.readers.fields import PADDING, QUOTE
-from gflflow.readers.genome import NO_CHROMOSOME, chromosome_name
+from gflflow.readers.genome import JOINED_PLACE, NO_CHROMOSOME, chromosome_name
 from gflflow.readers.illumina import read_scan
 from gflflow.readers.numbers import parse_number
 from gflflow.readers.source import SCANS, Source, Tally
@@ -160,9 +160,11 @@ class _Reader:
         values, ends, lines = values[:, :rows], ends[: rows + 1], lines[:rows] + self.line
         for line, begin, end, _ in odd_lines.tolist():
             self._odd_line(self.line + line, decode(text[begin:end]))
+        if source.lrr_scale != 1:
+            values[:: len(source.signals)] *= source.lrr_scale
         if len(odd_fields):
             self._odd_fields(text, odd_fields, values, lines)
-        if source.baf_of_alt and rows:
+        if source.turns_baf and rows:
             to_b_frequency(values, vcf_alleles(text, lines - self.line), source)
         if source.marks_intensity_only and rows and INTENSITY_ONLY.encode() in text:
             without_alleles(values, marked_intensity_only(text, lines - self.line), source)
@@ -201,7 +203,7 @@ class _Reader:
         """Editors drop the last line end too, so look for other signs that the line was cut."""
         source = self.source
         last = decode(text)
-        if is_blank(last):
+        if is_blank(last) or (source.geo and last.startswith("!")):
             return
         self.tally.open_ended = True
         cells = split(last, source.separator)
@@ -246,6 +248,11 @@ class _Reader:
         source = self.source
         if text.lstrip('" ').startswith("#") or is_blank(text):
             return
+        if source.geo and text.startswith("^"):
+            cause = "holds a second record of GEO"
+            raise self._error(line, cause, "Give each sample's table as a file of its own.")
+        if source.geo and text.lstrip('"').startswith("!"):
+            return
         cells = split(text.lstrip("\ufeff"), source.separator)
         header = [name for name in source.header if name]
         if source.marker is not None and source.header[source.marker] in filter(None, cells):
@@ -285,6 +292,7 @@ class _Reader:
                 value *= math.inf
             meanings[word] = math.nan if value is None else value
         numbers = np.array([meanings[word] for word in words])
+        numbers[fields[:, 0] % len(self.source.signals) == 0] *= self.source.lrr_scale
         values[fields[:, 0], fields[:, 1]] = _finite(numbers, fields[:, 0], self.source, self.tally)
 
     def _first_bad(self, line: int, cause: str) -> None:
@@ -310,6 +318,13 @@ def parse_keys(keys: bytes, source: Source) -> pl.DataFrame:
         infer_schema=False,
     )
     text = pl.col("text")
+    if source.joined_place:  # A control has a word here, and is unplaced.
+        parts = text.str.extract_groups(JOINED_PLACE).struct
+        apart = pl.col("chrom").is_not_null()  # as `keep_list` writes markers that had no name
+        table = table.with_columns(
+            chrom=pl.coalesce("chrom", parts.field("1")),
+            text=pl.when(apart).then(text).otherwise(parts.field("2")),
+        )
     table = table.with_columns(position=text.cast(pl.Int64, strict=False), garbled=False)
     if table["position"].null_count() > table["text"].null_count():
         grouped = text.str.contains(r"^\d{1,3}([,.'\s]\d{3})+$")
@@ -328,7 +343,7 @@ def parse_keys(keys: bytes, source: Source) -> pl.DataFrame:
         for name in table["chrom"].drop_nulls().unique()
     }
     chrom = pl.col("chrom").replace_strict(names, default=None, return_dtype=pl.String)
-    if source.chrom is None and source.marker is None:
+    if source.chrom is None and source.marker is None and not source.joined_place:
         chrom = pl.lit(NO_CHROMOSOME)
     placed = chrom.is_not_null() & (pl.col("position") > 0)
     table = table.select(

@@ -1,11 +1,14 @@
 """Sample sheets, ours and Illumina's, and the words that they share with pedigrees."""
 
-from dataclasses import dataclass, replace
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
 from gflflow.errors import InputError
 from gflflow.readers.text import TextTable, find_columns, key, read_text_table
+from gflflow.wording import examples
 
 FILE = ("file", "file name", "signal file", "cel file", "cel files", "file path")
 SAMPLE = ("sample", "sample id", "scan id", "scan", "array id", "chip id", "sample name")
@@ -26,6 +29,12 @@ SEX_CODES = (
 _ROLES = dict.fromkeys(
     ("tumor", "tumour", "t", "cancer", "primary", "primarytumor", "metastasis", "relapse"), "tumor"
 ) | dict.fromkeys(("normal", "n", "germline", "control", "blood", "matchednormal"), "normal")
+_EXCLUDED = dict.fromkeys(("yes", "y", "true", "1", "1.0"), True)
+_EXCLUDED |= dict.fromkeys(("no", "n", "false", "0", "0.0", "", "na", "n/a", "#n/a", "."), False)
+_BARCODE = ("sentrix barcode a", "sentrix barcode", "sentrix id")
+PARENTS = ("parent 1", "parent 2")
+# A long number as a spreadsheet saves it. Barcodes have 10 to 12 digits.
+_EXPONENT = re.compile(r"(\d)(?:[.,](\d+))?[Ee]\+(09|1\d)(?![0-9])")
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,9 @@ class Entry:
     platform: str = ""
     role: str = ""
     aliases: tuple[str, ...] = ()  # other IDs that the array may have inside an export
+    excluded: bool = False
+    parents: tuple[str, ...] = ()  # sample IDs, in no order
+    replicates: tuple[str, ...] = ()  # all of its subject's sample IDs, if only they name it
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,7 @@ class Sheet:
     path: Path
     entries: list[Entry]
     notes: list[str]
+    ignored: list[str] = field(default_factory=list)  # columns
 
 
 def read_sexes(table: TextTable, cells: list[str]) -> list[int]:
@@ -72,9 +85,9 @@ def read_sheet(path: str | PathLike[str]) -> Sheet:
     table = read_text_table(path, _is_header)
     if table.header is None and table.rows and is_sheet_header(table.rows[0][:1]):
         table.header = table.rows.pop(0)  # a single column
-        del table.lines[0]
+        _restore_ids(table, table.lines.pop(0))
     if table.header is None:
-        remedy = "Name the columns: file, sample, sex, subject, batch, platform, role."
+        remedy = "Name the columns: file, sample, sex, subject, batch, platform, role, exclude."
         raise InputError("has no header with a file or sample column", remedy, path)
     if not table.rows:
         raise InputError("has a header but no samples", "Add a row for each array.", path)
@@ -92,8 +105,11 @@ def read_sheet(path: str | PathLike[str]) -> Sheet:
     batches = _labels(table.column("batch", "batch id", "sample plate", "plate"))
     platforms = _labels(table.column("platform", "array type", "chip type"))
     roles = _roles(table)
+    excluded = _excluded(table)
     names = table.column("sample name")
-    chips = table.column("sentrix barcode a", "sentrix barcode", "sentrix id")
+    chips = list(map(_barcode, table.column(*_BARCODE)))
+    parents = list(zip(*(_links(table, name, samples, names) for name in PARENTS), strict=True))
+    subjects, replicates = _join_replicates(table, samples, names, subjects)
     wells = table.column("sentrix position a", "sentrix position")
     entries = []
     seen: dict[tuple[str, str], Entry] = {}
@@ -111,17 +127,116 @@ def read_sheet(path: str | PathLike[str]) -> Sheet:
             platform=platforms[row],
             role=roles[row],
             aliases=tuple(filter(None, aliases)),
+            excluded=excluded[row],
+            parents=tuple(filter(None, parents[row])),
+            replicates=replicates[row],
         )
         first = seen.setdefault((entry.sample, "" if entry.sample else entry.file), entry)
         if first is entry:
             entries.append(entry)
         elif replace(entry, line=first.line) != first:
+            refuse_rounded(entry.sample, table.path, line)
             raise table.error(
                 row,
                 f"repeats {entry.sample or entry.file!r} from line {first.line}",
                 "Give each array its own sample ID, and replicates the same subject.",
             )
-    return Sheet(table.path, entries, table.notes)
+    table.note_comments()
+    return Sheet(table.path, entries, table.notes, table.unused())
+
+
+def refuse_rounded(name: str, path: Path, line: int | None) -> None:
+    """Raise if an ID that fails to match is a long number that has lost its digits."""
+    if rounded := _EXPONENT.match(name):
+        raise InputError(
+            f"has {rounded[0]} for a barcode or ID, which a spreadsheet has rounded",
+            "The digits are lost: take the original file, and import that column as text.",
+            path,
+            line,
+        )
+
+
+def _barcode(cell: str) -> str:
+    """A barcode's digits, however a spreadsheet wrote them, if they are all there."""
+    number = _EXPONENT.fullmatch(cell)
+    if number and len(number[2] or "") == int(number[3]):
+        return number[1] + number[2]
+    if whole := re.fullmatch(r"(\d{9,}|\d{1,3}(?:[,. '\xa0]\d{3}){3,})(?:[.,]00?)?", cell):
+        return re.sub(r"\D", "", whole[1])
+    return cell
+
+
+def _restore_ids(table: TextTable, header_line: int) -> None:
+    """In a single column, one word that starts with # is an ID."""
+    ids = [
+        (n, [text.strip()]) for n, text in table.comments if re.fullmatch(r"#[^\s#]\S*\s*", text)
+    ]
+    ids = [(number, row) for number, row in ids if number > header_line]
+    rows = sorted([*zip(table.lines, table.rows, strict=True), *ids])
+    table.lines, table.rows = [number for number, _ in rows], [row for _, row in rows]
+    table.comments = [line for line in table.comments if line[0] not in table.lines]
+
+
+def _excluded(table: TextTable) -> list[bool]:
+    cells = table.column("exclude", "excluded")
+    for row, cell in enumerate(cells):
+        if cell.casefold() not in _EXCLUDED:
+            remedy = "Write yes, true or 1 to leave the array out, and no or nothing to keep it."
+            raise table.error(row, f"has {cell!r} under exclude", remedy)
+    return [_EXCLUDED[cell.casefold()] for cell in cells]
+
+
+def _links(table: TextTable, column: str, samples: list[str], names: list[str]) -> list[str]:
+    """The sample that each cell of one of Illumina's columns names, by its ID or its name."""
+    ids = dict(zip(samples, samples, strict=True))
+    counts = Counter(names)
+    known = {n: sample for n, sample in zip(names, samples, strict=True) if counts[n] == 1} | ids
+    # Some labs' templates have these columns twice, and fill in either.
+    found = find_columns(table.header or [], [column])
+    table.used.update(found)
+    links = []
+    for index, row in enumerate(table.rows):
+        cells = {row[i] for i in found} - {"", "0"}
+        cells = {known.get(c, c) for c in cells if c in ids or c.casefold() not in MISSING}
+        if len(cells) > 1:
+            cause = f"has both {' and '.join(sorted(cells))} as {column}"
+            raise table.error(index, cause, "Remove one of the two columns.")
+        links.append(cells.pop() if cells else "")
+    return links
+
+
+def _join_replicates(
+    table: TextTable, samples: list[str], names: list[str], subjects: list[str]
+) -> tuple[list[str], list[tuple[str, ...]]]:
+    """Give one subject to the rows that Replicate joins, and list them where none was stated."""
+    links = _links(table, "replicate", samples, names)
+    rows = {sample: row for row, sample in reversed(list(enumerate(samples))) if sample}
+    of_illumina = find_columns(table.header or [], (*_BARCODE, *PARENTS)) or any(
+        line.lstrip('"').lower().startswith("[data]") for line in table.preamble
+    )
+    # In other sheets such a column often counts a person's arrays, as 1, 2, 3.
+    if not of_illumina and any(link and (link.isdigit() or link not in rows) for link in links):
+        table.used.difference_update(find_columns(table.header or [], ["replicate"]))
+        return subjects, [()] * len(samples)
+    if unknown := sorted(set(links) - rows.keys() - {""}):
+        table.notes.append(
+            f"{table.path}: these replicates have no row, and were ignored: {examples(unknown)}."
+        )
+    groups = {row: {row} for row in range(len(samples))}
+    for row, link in enumerate(links):
+        if link in rows:
+            joined = groups[row] | groups[rows[link]]
+            groups |= dict.fromkeys(joined, joined)
+    joined_subjects, replicates = list(subjects), [tuple[str, ...]()] * len(samples)
+    for row, group in groups.items():
+        stated = sorted({subjects[other] for other in group} - {""})
+        if len(stated) > 1:
+            cause = f"is by its Replicate column both {stated[0]!r} and {stated[1]!r}"
+            raise table.error(row, cause, "Give replicates the same subject.")
+        if len(group) > 1 and not stated:
+            replicates[row] = tuple(filter(None, (samples[other] for other in sorted(group))))
+        joined_subjects[row] = next(iter(stated or replicates[row]), "")
+    return joined_subjects, replicates
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -149,7 +264,9 @@ def _roles(table: TextTable) -> list[str]:
             )
         if "tumor" in roles or (name == "role" and any(roles) and not odd):
             return roles
-        if name == "role" and odd:
+        if name != "role":
+            table.used.difference_update(find_columns(table.header or [], [name]))
+        elif odd:
             table.notes.append(
                 f"{table.path}: the role column was ignored, because {cells[odd[0]]!r} "
                 "is neither tumor nor normal."

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 # Counts the changes in what a file is read as. A store records it, so that it stays verifiable.
-RULES = 2
+RULES = 3  # 1 in release 0.1.0, and 2 in 0.2.0
 
 SCANS = ("idat", "gtc")  # the layouts whose markers only a manifest names
 # Signals come in pairs. A file with only the second of a pair completes one with the first.
@@ -33,8 +33,12 @@ class Source:
     build: str = ""
     species: str = ""
     rules: int = RULES
-    baf_of_alt: bool = False  # as GTCtoVCF writes it; `alleles` turns it, with the next two
+    lrr_scale: float = 1.0  # what makes its log ratios log2 of the sample over the reference
+    joined_place: bool = False  # `position` holds the chromosome too, as in chr1:100-159
+    geo: bool = False  # lines that start with ! are not rows
     marks_intensity_only: bool = False  # as gtc2vcf does, in INFO
+    baf_direction: str = "B"  # whose frequency a VCF's BAF is: B, ALT, REF, or "" if nothing tells
+    # These two serve `alleles`, where it is ALT's or REF's.
     b_alleles: dict[str, str] = field(default_factory=dict)
     drop_unclear_baf: bool = False
     intensities: str = ""  # their kind, if the signals are not LRR and BAF
@@ -42,16 +46,20 @@ class Source:
     tags: tuple[str, ...] = ()  # a VCF's FORMAT key for each signal
     partner: Path | None = None  # the red file of a green IDAT
     probes: Path | None = None  # where a scan finds its manifest, as `Probes.save` wrote it
+    notes: list[str] = field(default_factory=list)  # what was assumed, for the user
 
     @property
     def files(self) -> list[Path]:
         return [self.path, *filter(None, [self.partner])]
 
-    notes: list[str] = field(default_factory=list)  # what was assumed, for the user
-
     @property
     def has_positions(self) -> bool:
-        return self.position is not None and (self.chrom is not None or self.marker is None)
+        placed = self.chrom is not None or self.marker is None or self.joined_place
+        return self.position is not None and placed
+
+    @property
+    def turns_baf(self) -> bool:
+        return self.baf_direction in ("ALT", "REF")
 
 
 @dataclass
@@ -62,6 +70,7 @@ class Tally:
     bad_rows: int = 0
     bad_values: int = 0
     infinite: int = 0
+    multiallelic: int = 0  # probe sets of a summary
     first_bad: tuple[int, str] | None = None  # line, and what is wrong there
     open_ended: bool = False  # the last line has no line end
     notes: list[str] = field(default_factory=list)
@@ -72,6 +81,7 @@ class Tally:
         self.bad_rows += later.bad_rows
         self.bad_values += later.bad_values
         self.infinite += later.infinite
+        self.multiallelic += later.multiallelic
         self.first_bad = self.first_bad or later.first_bad
         self.open_ended = later.open_ended
         self.notes = self.notes or later.notes

@@ -22,6 +22,7 @@ BLOCK_BYTES = 1 << 20  # with its copies, this stays in a processor's cache
 
 COPY_AGAIN = "Copy or export it again."
 _BROKEN = (OSError, lzma.LZMAError, cast(type[Exception], isal_zlib.error))
+_ZEROS = bytes(16)
 _BGZF_START = b"BC\x02\x00"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -65,6 +66,10 @@ MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
 
 class WrongKindError(InputError):
     """A file of another kind than was asked for, as opposed to a damaged one."""
+
+
+class SideFileError(WrongKindError):
+    """A file that belongs beside signals, such as a pedigree, a map or an index."""
 
 
 class Checksum:
@@ -155,6 +160,11 @@ def blocks(
     count = 0
     try:
         for chunk in _chunks(path, start, stop, size, checksum):
+            if 0 in chunk and _ZEROS in chunk:
+                cause = (
+                    "has a run of zero bytes at or after this line, as after an interrupted copy"
+                )
+                raise InputError(cause, COPY_AGAIN, path, 1)
             # A final CR may be half of a CRLF.
             cut = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
             if cut:

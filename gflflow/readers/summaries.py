@@ -1,6 +1,7 @@
 """Affymetrix allele summaries, where a SNP's two intensities are in rows NAME-A and NAME-B."""
 
 from collections.abc import Iterable, Iterator
+from string import ascii_uppercase
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,8 @@ from gflflow.readers.stream import COPY_AGAIN, decode, line_at
 
 Rows = tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.int64]]  # keys, values, lines
 
-LATER_ALLELES = tuple(f"-{allele}" for allele in "BCDEF")  # a probe set's rows after its first
+# A probe set's rows after its first.
+LATER_ALLELES = tuple(f"-{allele}" for allele in ascii_uppercase[1:])
 
 
 def pair_alleles(
@@ -19,7 +21,8 @@ def pair_alleles(
 ) -> Iterator[Rows]:
     """Turn [sample, row] values into [sample × allele, probe set].
 
-    A probe set with a single row is a copy-number probe, whose second intensity is zero.
+    A probe set with a single row is a copy-number probe, whose second intensity is zero. One with
+    a third allele is missing: its A and B alone would read as a loss in whoever has another.
     """
     pairing = _Pairing(source, start)
     keys: list[bytes] = []
@@ -27,31 +30,35 @@ def pair_alleles(
     for more_keys, more_values, more_lines in blocks:
         keys += more_keys.tobytes().splitlines()
         values, lines = np.hstack([values, more_values]), np.append(lines, more_lines)
-        whole = len(keys) - keys[-1].partition(b"\t")[0].endswith(b"-A")  # B may follow
+        whole = len(keys) - 1  # The last probe set may go on in the next block.
+        while whole and _name(keys[whole]).endswith(LATER_ALLELES):
+            whole -= 1
         if whole:
             yield from pairing.pair(keys[:whole], values, lines)
         keys, values, lines = keys[whole:], values[:, whole:], lines[whole:]
-    if keys and stop is None and not pairing.lone_a:
+    if len(keys) == 1 and _name(keys[0]).endswith("-A") and stop is None and not pairing.lone_a:
         raise pairing.error("is truncated: its last probe set has no -B row", COPY_AGAIN, lines[0])
     yield from pairing.pair(keys, values, lines)
-    tally.rows -= pairing.joined + pairing.extra
-    tally.bad_rows += pairing.extra
-    if pairing.extra and not tally.first_bad:
-        line = line_at(source.path, start) + pairing.first_extra - 1
-        tally.first_bad = line, "is a third or later allele, of which only A and B are used"
+    tally.rows -= pairing.joined
+    tally.multiallelic += pairing.multiallelic
+
+
+def _name(key: bytes) -> str:
+    return decode(key.partition(b"\t")[0])
 
 
 class _Pairing:
     def __init__(self, source: Source, start: int) -> None:
         self.source, self.start = source, start
-        self.joined = self.extra = self.first_extra = 0
+        self.joined = self.multiallelic = 0
         self.lone_a = False  # some probe set has -A alone, as Axiom's copy-number probes do
 
     def pair(
         self, keys: list[bytes], values: NDArray[np.float32], lines: NDArray[np.int64]
     ) -> Iterator[Rows]:
-        names, a_rows, b_rows = [], [], list[int]()
-        waiting = b""
+        names, a_rows, b_rows = list[bytes](), [], list[int]()
+        waiting = last = b""  # the probe set that lacks its -B, and the last one with an -A
+        multiallelic = set()
         for row, text in enumerate(keys):
             name, tab, place = text.partition(b"\t")
             stem, allele = name[:-2], name[-2:]
@@ -63,19 +70,24 @@ class _Pairing:
                 b_rows[-1], waiting = row, b""
                 self.joined += 1
                 continue
-            self.lone_a |= bool(waiting)
-            waiting = stem if allele == b"-A" else b""
-            if allele.decode("latin-1") in LATER_ALLELES:
-                self.extra, self.first_extra = self.extra + 1, self.first_extra or int(lines[row])
+            if last and stem == last and decode(allele) in LATER_ALLELES:
+                multiallelic.add(len(names) - 1)
+                self.joined += 1
                 continue
+            self.lone_a |= bool(waiting)
+            waiting = last = stem if allele == b"-A" else b""
             names.append((waiting or name) + tab + place + b"\n")
             a_rows.append(row)
             b_rows.append(-1)
+        self.lone_a |= bool(waiting)
         if names:
             both = np.stack([values[:, a_rows], values[:, b_rows]], axis=1)
             if self.source.logarithms:
                 both = np.exp2(np.minimum(both, 64))
             both[:, 1, np.array(b_rows) < 0] = 0
+            if self.source.rules > 2:
+                both[:, :, list(multiallelic)] = np.nan
+                self.multiallelic += len(multiallelic)
             yield (
                 np.frombuffer(b"".join(names), np.uint8),
                 both.reshape(-1, len(names)),

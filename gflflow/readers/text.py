@@ -20,10 +20,13 @@ from gflflow.readers.stream import (
     decode,
     refuse_garbled,
 )
+from gflflow.wording import examples
 
 # In order of trust: decimal commas and spaces also turn up inside the fields of other tables.
 SEPARATORS = "\t;,| "
 HEAD_LINES = 200
+# One word that ends its cell, or words that end in a code as those of a .fam file do.
+_LIKE_A_ROW = re.compile(r"#[^\s#]\S*$|#+ ?[^\s;,|]+[\t;,|]+[^\t;,|]|#+ ?(\S+\s+){4,}-?\d\s*$")
 
 csv.field_size_limit(MAX_LINE_BYTES)
 
@@ -38,6 +41,8 @@ class TextTable:
     lines: list[int]  # the line on which each row starts
     preamble: list[str]  # titles and comments above the table
     notes: list[str] = field(default_factory=list)  # what was assumed, for the user
+    comments: list[tuple[int, str]] = field(default_factory=list)  # lines not taken for rows
+    used: set[int] = field(default_factory=set)  # the columns that `find` has given
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names, whatever its case and punctuation."""
@@ -48,12 +53,29 @@ class TextTable:
         if any(row[twin] != row[first] for twin in twins for row in self.rows):
             cause = f"has two columns named {self.header[first]!r}"
             raise InputError(cause, "Remove or rename one.", self.path)
+        self.used.update([first, *twins])
         return first
 
     def column(self, *names: str) -> list[str]:
         """The cells of the column that `find` gives, all empty if there is none."""
         index = self.find(*names)
         return ["" if index is None else row[index] for row in self.rows]
+
+    def unused(self) -> list[str]:
+        """The names of the columns that hold something, and that nobody has asked for."""
+        return [
+            name
+            for index, name in enumerate(self.header or [])
+            if name and index not in self.used and any(row[index] for row in self.rows)
+        ]
+
+    def note_comments(self) -> None:
+        """Tell the user of comments that look like rows, as someone's ID may start with #."""
+        if lines := [number for number, line in self.comments if _LIKE_A_ROW.match(line)]:
+            self.notes.append(
+                f"{self.path}: lines that start with # were taken for comments: {examples(lines)}. "
+                "If that is part of an ID, put the ID in double quotes."
+            )
 
     def error(self, row: int, cause: str, remedy: str = "") -> InputError:
         """An error that names the line of a row."""
@@ -112,6 +134,11 @@ def has_row_names(rows: Sequence[list[str]], width: int) -> bool:
 def is_blank(line: str) -> bool:
     """Whether a line holds nothing but separators."""
     return not line.strip(SEPARATORS + '"\xa0\x1a')
+
+
+def is_remark(line: str) -> bool:
+    """Whether a line starts as comments do, or as GEO's lines about a record."""
+    return line.startswith(("#", "!", "^"))
 
 
 def find_header(line: str, is_header: Callable[[list[str]], bool], keep: int = MAX_FIELDS) -> str:
@@ -188,6 +215,7 @@ def read_text_table(
         )
         start = next(tabular, 0)
     table = TextTable(path, header, [], [], texts[:start], notes)
+    table.comments = [] if header else [line for line in head[:start] if line[1].startswith("#")]
     _add_rows(table, chain(head[start + (header is not None) :], lines), separator, keep)
     return table
 
@@ -198,7 +226,7 @@ def read_head(lines: Iterator[tuple[int, str]], count: int) -> list[tuple[int, s
     plain = size = 0
     for number, line in lines:
         head.append((number, line))
-        plain, size = plain + (not line.startswith("#")), size + len(line)
+        plain, size = plain + (not is_remark(line)), size + len(line)
         if plain >= count or size > MAX_LINE_BYTES:
             break
     return head
@@ -222,9 +250,8 @@ def _add_rows(
     width = len(table.header or [])
     opened = re.compile(f'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$')
     for number, line in lines:
-        if line.startswith("#") and len(trim(split(line, separator))) < max(width, 2):
-            continue
-        if line.startswith(("# ", "##")):
+        if line.startswith("#") and _is_comment(split(line, separator), width, separator):
+            table.comments.append((number, line))
             continue
         while line.count('"') % 2 and opened.search(line):  # a cell with a line break in it
             following = next(lines, None)
@@ -246,6 +273,16 @@ def _add_rows(
         if table.header and len(row) > len(table.header) and any(row[len(table.header) :]):
             cause = f"has {len(trim(row))} fields, but the header has {len(table.header)}"
             raise table.error(index, cause, "Put quotes around cells that hold the separator.")
+
+
+def _is_comment(cells: list[str], width: int, separator: str) -> bool:
+    """Whether a line that starts with # is a comment, and not a row with an ID such as #12."""
+    if cells[0] == "#" or cells[0].startswith(("# ", "##")):
+        return True
+    if len(trim(cells)) >= max(width, 2):
+        return False
+    # Its last cells may be empty or left out, but then an ID is told from a sentence by blanks.
+    return not width or separator == " " or " " in cells[0] or len(cells) < 2
 
 
 def check_width(cells: list[str], path: Path, line: int) -> None:

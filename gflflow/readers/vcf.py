@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gflflow.errors import InputError
 from gflflow.intensities import NORMALIZED, RAW, SUMMARIES
-from gflflow.readers.alleles import INTENSITY_ONLY, to_b_frequency, without_alleles
+from gflflow.readers.alleles import INTENSITY_ONLY, baf_direction, to_b_frequency, without_alleles
 from gflflow.readers.genome import CHROMOSOME_1, human_build
 from gflflow.readers.source import Source
 from gflflow.readers.stream import COPY_AGAIN, refuse_garbled
@@ -83,10 +83,27 @@ def describe_vcf(path: Path, *, binary: bool, rules: int, use_lrr: bool = True) 
         first_markers=[":".join(record[:3])],
         build=build,
         rules=rules,
-        baf_of_alt=rules > 1 and "BAF" in chosen[0] and "\n##source=gtc_to_vcf" in meta,
+        baf_direction=_direction(path, meta, binary, rules) if "BAF" in chosen[0] else "B",
         marks_intensity_only=rules > 1 and "BAF" in chosen[0] and f"<ID={INTENSITY_ONLY}," in meta,
         notes=[] if lines[-1][1].isascii() else notes,
     )
+
+
+def _direction(path: Path, meta: str, binary: bool, rules: int) -> str:
+    """`Source.baf_direction`, by the program that wrote the file, or else by its genotypes."""
+    if rules > 1 and "\n##source=gtc_to_vcf" in meta:
+        return "ALT"
+    if rules < 3 or "##INFO=<ID=ALLELE_B," in meta:  # as gtc2vcf, affy2vcf and Picard have
+        return "B"
+    if binary:
+        with _open_bcf(path) as file:
+            return _by_genotypes(str(record).rstrip() for record in file)
+    return _by_genotypes(line for _, line in read_lines(path, []) if not line.startswith("#"))
+
+
+def _by_genotypes(records: Iterator[str]) -> str:
+    first = list(islice(records, 20))
+    return baf_direction(chain(first, records)) if any("\tGT:" in line for line in first) else ""
 
 
 def read_bcf(source: Source) -> Iterator[tuple[bytes, NDArray[np.float32]]]:
@@ -97,7 +114,7 @@ def read_bcf(source: Source) -> Iterator[tuple[bytes, NDArray[np.float32]]]:
             keys, rows, alleles, marked = [], [], [], []
             for record in islice(file, step):
                 keys.append(f"{record.id or '.'}\t{record.chrom}\t{record.pos}\n".encode())
-                if source.baf_of_alt:
+                if source.turns_baf:
                     alleles.append((record.id or ".", record.ref, ",".join(record.alts or ".")))
                 marked.append(source.marks_intensity_only and INTENSITY_ONLY in record.info)
                 calls = record.samples.values()

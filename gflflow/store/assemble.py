@@ -15,11 +15,9 @@ from gflflow.readers.source import Source
 from gflflow.readers.stream import Checksum
 from gflflow.store import schema
 from gflflow.store.lists import NOT_IN_MAP, find_targets, read_codes
-from gflflow.store.manifest import Order, Place
+from gflflow.store.manifest import Order, Place, coverage_loci
 from gflflow.store.polar import Polar
 from gflflow.store.write import write_row
-
-_COVERAGE_LOCI = 512
 
 
 @dataclass
@@ -120,7 +118,7 @@ def write_rows(
     files = polar.open() if polar else None
     chromosome_starts, n_loci = chromosome_edges[:-1], int(chromosome_edges[-1])
     placer = Placer(targets, lists, n_loci)
-    probes = np.linspace(0, n_loci - 1, min(_COVERAGE_LOCI, n_loci)).astype(int)
+    probes = coverage_loci(n_loci)
     results = []
     for row, tracks in rows:
         signals: dict[str, NDArray[np.float32]] = {}

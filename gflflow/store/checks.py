@@ -54,6 +54,8 @@ def plan_rows(
             raise repeated_sample(match.sample, source, array.inner_id, other.path)
         row = rows.setdefault(match.sample, RowRecord(match.sample, []))
         row.parts.append((str(source.path), array.inner_id))
+        if match.entry:
+            row.tumor, row.excluded = match.entry.role == "tumor", match.entry.excluded
         second = array.id, SECOND_SIGNAL[source.signals[0]]
         if len(source.signals) == 1 and row not in lacking[second]:
             lacking[second].append(row)

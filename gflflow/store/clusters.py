@@ -13,10 +13,12 @@ import polars as pl
 
 from gflflow.errors import InputError
 from gflflow.intensities.clusters import GENOTYPES, Clusters
+from gflflow.intensities.privacy import LEAST_PEOPLE
 from gflflow.store import schema
 from gflflow.store.write import write_array, write_group
 
 FORMAT_VERSION = 1
+SHAREABLE = "shareable"  # a group of the same format inside a store's
 VARIABLES = {
     "theta": schema.Variable(("genotype", "locus"), "float32", "θ at the cluster's center"),
     "r": schema.Variable(("genotype", "locus"), "float32", "R at the cluster's center"),
@@ -27,12 +29,19 @@ VARIABLES = {
 
 @dataclass
 class ClusterSet:
-    """The clusters of one type of array. They name no sample."""
+    """The clusters of one type of array. They name no sample, but may hold one's signals."""
 
     names: pl.Series
     centers: Clusters
     intensities: str  # the kind that they were learned from
     arrays: int  # and from how many
+    least_people: int = 1  # behind any center that was measured; 0 in those of release 0.2.0
+    shareable: "ClusterSet | None" = None  # the same, without what rests on too few people
+
+    @property
+    def to_share(self) -> "ClusterSet | None":
+        """What a reference may hold of these clusters."""
+        return self if self.least_people >= LEAST_PEOPLE else self.shareable
 
     @cached_property
     def checksum(self) -> str:
@@ -62,7 +71,10 @@ def write_clusters(group: Path, clusters: ClusterSet) -> None:
         "format_version": FORMAT_VERSION,
         "intensities": clusters.intensities,
         "arrays": clusters.arrays,
+        "least_people": clusters.least_people,
     }
+    if clusters.shareable:
+        write_clusters(group / SHAREABLE, clusters.shareable)
     write_group(group, attributes, arrays)
 
 
@@ -98,22 +110,25 @@ def read_clusters(group: Path) -> ClusterSet | None:
         raise damaged
     if np.isnan(r).all() or np.isnan(theta).all():
         raise damaged
+    found.least_people = attributes.get("least_people", 0)
+    found.shareable = read_clusters(group / SHAREABLE)
     return found
 
 
 def copy_clusters(store: Path, target: Path) -> bool:
-    """Make `target`, such as results.zarr/reference/clusters, a copy of a store's clusters.
+    """Write a store's shareable clusters at `target`, such as results.zarr/reference/clusters.
 
     Returns False, and leaves nothing at `target`, if the store has none.
     """
-    found = (store / schema.CLUSTERS / "zarr.json").exists()
+    own = read_clusters(store / schema.CLUSTERS)
+    found = own and own.to_share
     scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.{target.name}")
     try:
         if found:
-            shutil.copytree(store / schema.CLUSTERS, scratch, copy_function=shutil.copyfile)
+            write_clusters(scratch, found)
         shutil.rmtree(target, ignore_errors=True)
         if found:
             scratch.rename(target)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-    return found
+    return found is not None

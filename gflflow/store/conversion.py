@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from gflflow.errors import InputError
 from gflflow.intensities.clusters import Clusters
+from gflflow.intensities.privacy import LEAST_PEOPLE
 from gflflow.layout import reference_group
 from gflflow.store import schema
 from gflflow.store.clusters import ClusterSet, read_clusters
@@ -26,6 +27,8 @@ LEAST_ARRAYS = 16  # With fewer, a new array's LRR is noisier than Illumina's cl
 MOST_ARRAYS = 1000  # More would hardly move a center.
 _LEARNED_VALUES = 4_000_000  # in one task
 _LEAST_KNOWN = 0.9  # the share of an array's markers that the clusters of its type of array have
+_LEAST_SHARED = 0.95  # the share of markers that must have clusters of enough people
+_METHOD = 2  # Counts the changes to how clusters are made. Those of another are not kept.
 _LEARN_AGAIN = "set ingest.clusters to learn"
 
 
@@ -37,7 +40,6 @@ class Conversion:
     store: Path  # the old one
     reference: Path | None
     keep: bool  # the old store's clusters, when arrays are added or removed
-    tumors: Collection[str] = ()  # samples that are not learned from, if enough others are there
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -62,6 +64,12 @@ class Conversion:
                 "Give the same kind of files as the reference had, or leave it out.",
                 group,
             )
+        if not self.clusters.least_people:
+            self.notes.append(
+                f"The clusters of {self.reference} are from release 0.2.0. They can give a person "
+                "away, so this run passes none on, and they are wrong in bead pools of rare "
+                "variants. Make that reference again with gflflow rerun."
+            )
         self.origin, self.record["clusters"] = group, "reference"
 
     def plan(
@@ -80,10 +88,13 @@ class Conversion:
         self.polar, self.names = Polar(folder, self.kind), loci.table["locus"]
         self.polar.start(markers, loci.table["position"].to_numpy())
         self.record |= {
-            "basis": _digest([basis, self.kind, loci.human, self.survey.build]),
+            "basis": _digest([basis, self.kind, loci.human, self.survey.build, _METHOD]),
             "markers": hashlib.sha256(markers.data).hexdigest()[:16],
             "cohort": _digest(
-                [(row.parts, [stamps[p] for p, _ in row.parts]) for row in rows.values()]
+                [
+                    (row.parts, [stamps[p] for p, _ in row.parts])
+                    for row in self._included(rows).values()
+                ]
             ),
         }
         old = self._old_manifest()
@@ -97,6 +108,9 @@ class Conversion:
             return False
         self.record["checksum"] = self.clusters.checksum
         return all(self.before.get(k) == self.record[k] for k in ("checksum", "basis", "markers"))
+
+    def _included(self, rows: Mapping[int, RowRecord]) -> dict[int, RowRecord]:
+        return {index: row for index, row in rows.items() if not row.excluded}
 
     def _old_manifest(self) -> Manifest | None:
         with suppress(InputError):
@@ -135,7 +149,7 @@ class Conversion:
     ) -> dict[int, list[str]]:
         """Write these rows, whose polar files are ready, and return their shards' checksums."""
         if self.clusters is None:
-            self.clusters = self._learn(rows, pool())
+            self.clusters = self._learn(self._included(rows), pool())
             self.record["checksum"] = self.clusters.checksum
         if self.earlier and any(
             self.before.get(k) != self.record[k] for k in ("checksum", "basis")
@@ -180,7 +194,7 @@ class Conversion:
                     "Run each type on its own, or export LRR and BAF.",
                     row.parts[0][0],
                 )
-        normal = [index for index, row in rows.items() if row.sample not in self.tumors]
+        normal = [index for index, row in rows.items() if not row.tumor]
         if len(normal) < LEAST_ARRAYS:
             normal = list(rows)
             self.notes.append(
@@ -208,7 +222,16 @@ class Conversion:
             for start in range(0, size, step)
         }
         pieces = zip(*pool.map("learn", learn_task, tasks), strict=True)
-        return ClusterSet(self.names, Clusters(*map(np.hstack, pieces)), self.kind, len(sound))
+        own, shared = (Clusters(*map(np.hstack, zip(*p, strict=True))) for p in pieces)
+        clusters = ClusterSet(self.names, own, self.kind, len(sound))
+        if np.isfinite(shared.r).sum() >= _LEAST_SHARED * np.isfinite(own.r).sum():
+            clusters.shareable = replace(clusters, centers=shared, least_people=LEAST_PEOPLE)
+        else:
+            self.notes.append(
+                "The arrays are of so few people that their clusters would give them away, so "
+                "this run's reference has no clusters."
+            )
+        return clusters
 
     def _other_array(self, row: RowRecord, known: int, measured: int) -> InputError:
         assert self.clusters is not None

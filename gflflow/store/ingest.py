@@ -25,7 +25,6 @@ from gflflow.store.conversion import Conversion, describe
 from gflflow.store.inputs import stamp
 from gflflow.store.loci import Loci, no_loci, unite_loci
 from gflflow.store.manifest import FileRecord, Manifest, RowRecord, Staged, read_manifest
-from gflflow.store.naming import stem
 from gflflow.store.staging import Part
 from gflflow.store.survey import Survey
 from gflflow.store.tasks import Pool, batches
@@ -74,10 +73,8 @@ class Ingest:
         self._row_checksums: dict[int, Sequence[str | None]] = {}
         self._conversion: Conversion | None = None
         if self.survey.intensities:
-            entries = self.sheet.entries if self.sheet else []
-            names = (e.sample or stem(Path(e.file).name) for e in entries if e.role == "tumor")
             self._conversion = Conversion(
-                self.survey, self.store, self.reference, self.keep_clusters, set(names)
+                self.survey, self.store, self.reference, self.keep_clusters
             )
         self._files: dict[str, FileRecord] = {}
         self._staged: dict[str, Staged] = {}

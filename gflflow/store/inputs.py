@@ -16,9 +16,9 @@ _SCAN_DEPTH = 3  # as in delivery/plate/chip
 
 @dataclass
 class Inputs:
-    """Either an existing store or files, in an order that does not depend on how they came."""
+    """Either existing stores or files, in an order that does not depend on how they came."""
 
-    store: Path | None = None
+    stores: list[Path] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     named: set[Path] = field(default_factory=set)  # given one by one, not as a folder or glob
     folders: list[Path] = field(default_factory=list)  # subfolders without scans
@@ -53,14 +53,15 @@ def expand_inputs(patterns: Iterable[str | os.PathLike[str]]) -> Inputs:
                     inputs.folders += [] if found else [entry]
     inputs.found_in = {file: at for file, at in inputs.found_in.items() if file not in files}
     files.update(inputs.found_in)
-    if stores and (files or len(stores) > 1):
-        remedy = "Give one store alone. To add samples, give all the exports and the same --out."
-        raise InputError("cannot be combined with other inputs", remedy, min(stores))
+    if stores and files:
+        remedy = "Give only stores, or only exports. To add exports, run them and give both stores."
+        raise InputError("cannot be combined with signal files", remedy, min(stores))
     if not stores and not files:
         remedy = "Give signal files, their folder or a cohort.zarr. "
         remedy += "Subfolders are searched only for IDAT and GTC files."
         raise InputError("The inputs hold no files", remedy)
-    inputs.store = min(stores, default=None)
+    ordered = sorted(stores, key=lambda path: natural(str(path)))
+    inputs.stores = list({path.resolve(): path for path in ordered}.values())
     inputs.files = sorted(files, key=lambda path: natural(str(path)))
     inputs.folders.sort()
     return inputs

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from gflflow.errors import InputError
 from gflflow.readers import genome
 from gflflow.readers.records import find_line
 from gflflow.readers.source import Source
+from gflflow.store.cohort import Cohort
 from gflflow.store.lists import KeyIndex
 from gflflow.store.manifest import FileRecord
 from gflflow.store.survey import Survey
 
 # Revisions of a manifest move a few markers; another build moves nearly all.
-_MOST_MOVED = 0.05
+MOST_MOVED = 0.05
 _COLUMNS = ("locus", "chrom", "position", "intensity_only")
 _SEX = ("23", "24", "25", "26", "X", "Y", "XY", "MT")
 
@@ -30,6 +32,7 @@ class Loci:
     keys: KeyIndex
     human: bool
     notes: list[str]
+    ends: dict[str, int]  # each chromosome's last position, in the maps too
 
 
 def unite_loci(survey: Survey, files: Sequence[FileRecord], lists: Path) -> Loci:
@@ -62,11 +65,10 @@ def unite_loci(survey: Survey, files: Sequence[FileRecord], lists: Path) -> Loci
     # The whole map says more about the species than the markers that were exported.
     human = genome.looks_human(placed) if survey.human is None else survey.human
     codes = genome.sex_chromosome_codes(placed)
-    table = placed.filter("measured")
+    named = placed.with_columns(pl.col("chrom").replace(codes)) if codes and human else placed
+    table = named.filter("measured")
     if table.is_empty():
         raise no_loci(survey.sources[0], survey)
-    if codes and human:
-        table = table.with_columns(pl.col("chrom").replace(codes))
     if codes and survey.human is None and (human or "27" not in placed["chrom"]):
         reading = ", ".join(f"{code} as {name}" for code, name in codes.items())
         notes.append(
@@ -76,14 +78,28 @@ def unite_loci(survey: Survey, files: Sequence[FileRecord], lists: Path) -> Loci
             else f"The positions do not fit the human genome, so chromosomes {', '.join(codes)} "
             "are autosomes. For human data, set `build`."
         )
-    contigs = sorted(table["chrom"].unique(), key=genome.genome_order)
-    if genome.NO_CHROMOSOME in contigs:
+    ends = dict(named.group_by("chrom").agg(pl.col("position").max()).iter_rows())
+    if genome.NO_CHROMOSOME in ends:
         notes.append(
             f"Files with positions but no chromosome were put on a contig named "
             f"{genome.NO_CHROMOSOME!r}. Add a Chr column to name it."
         )
-    table = table.sort(pl.col("chrom").cast(pl.Enum(contigs)), "position", "locus")
-    return Loci(table.select(_COLUMNS), unplaced, keys, human, notes)
+    return Loci(in_genome_order(table), unplaced, keys, human, notes, ends)
+
+
+def in_genome_order(table: pl.DataFrame) -> pl.DataFrame:
+    """A store's columns of some loci, in its order."""
+    contigs = sorted(table["chrom"].unique(), key=genome.genome_order)
+    return table.sort(pl.col("chrom").cast(pl.Enum(contigs)), "position", "locus").select(_COLUMNS)
+
+
+def stored_loci(cohort: Cohort) -> pl.DataFrame:
+    """The loci of a store, as `Loci.table` has them."""
+    sizes = [loci.stop - loci.start for loci in cohort.chromosomes.values()]
+    chrom = pl.Series(list(cohort.chromosomes)).gather(np.repeat(np.arange(len(sizes)), sizes))
+    names = pl.Series(cohort.names.tolist(), dtype=pl.String)
+    columns = names, chrom, np.array(cohort.position), np.array(cohort.intensity_only)
+    return pl.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
 
 
 def no_loci(source: Source, survey: Survey) -> InputError:
@@ -131,7 +147,7 @@ def _merge(
     elsewhere = (chrom != new_chrom) & ~(chrom.is_in(_SEX) & new_chrom.is_in(_SEX))
     differing = shared.filter(far | elsewhere)
     origin, compared = table["origin"][0], shared.height + known
-    if differing.filter(far).height > _MOST_MOVED * compared + 1:
+    if differing.filter(far).height > MOST_MOVED * compared + 1:
         row = differing.filter(far).row(0, named=True)
         raise InputError(
             f"puts {row['locus']} at {row['chrom_new']}:{row['position_new']}, but "

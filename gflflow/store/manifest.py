@@ -4,12 +4,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gflflow.readers.source import Source, Tally
 from gflflow.store import schema
 
 COUNTS = ("stored", "unplaced", "not_in_map", "duplicate", "missing_lrr", "missing_baf")
 # Exports of one array differ by the markers that a lab's filters dropped.
 _SAME_PLATFORM = 0.7
+_COVERAGE_LOCI = 512
 
 Order = tuple[tuple[str, int], ...]  # a sample's marker lists in file order: checksum and length
 Place = tuple[str, int]  # the scratch file and offset of a [signal, row] array of floats
@@ -77,6 +80,12 @@ class RowRecord:
     parts: list[tuple[str, str]]  # file and ID inside it; a matrix pair has two
     counts: list[list[int]] = field(default_factory=list)  # COUNTS, for each part
     coverage: str = ""  # in hex, which of some evenly spaced loci its files list
+    # What today's sheet says, which decides what clusters are learned from. These are not stored.
+    tumor: bool = field(default=False, compare=False)
+    excluded: bool = field(default=False, compare=False)
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("sample", "parts", "counts", "coverage")}
 
 
 @dataclass
@@ -92,7 +101,12 @@ class Manifest:
 
     def to_json(self) -> dict[str, Any]:
         files = [vars(file) | {"tally": asdict(file.tally)} for file in self.files]
-        return vars(self) | {"files": files, "rows": list(map(vars, self.rows))}
+        return vars(self) | {"files": files, "rows": [row.to_json() for row in self.rows]}
+
+
+def coverage_loci(n_loci: int) -> np.ndarray:
+    """The loci that a row's `coverage` tells of."""
+    return np.linspace(0, n_loci - 1, min(_COVERAGE_LOCI, n_loci)).astype(int)
 
 
 def same_platform(coverage: int, other: int) -> bool:

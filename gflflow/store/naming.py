@@ -10,8 +10,10 @@ from pathlib import Path, PurePosixPath
 
 from gflflow.errors import InputError
 from gflflow.readers.pedigree import PedigreeFile
-from gflflow.readers.sheet import Entry, Sheet
+from gflflow.readers.sheet import Entry, Sheet, refuse_rounded
+from gflflow.store.cohort import Cohort
 from gflflow.store.inputs import scan_name
+from gflflow.store.manifest import Manifest
 from gflflow.wording import examples
 
 
@@ -62,7 +64,7 @@ def match_arrays(
             names = [sample, *names] if sample else names
             row = in_pedigree.find(array, names)
             if entry and entry.subject:
-                names = [entry.subject]
+                names = [entry.sample, *entry.replicates] if entry.replicates else [entry.subject]
             name = next((name for name in names if name in pedigree.people), "")
             people = pedigree.people.get(name, [])
             if row and (row.subject in people or not (entry and entry.subject)):
@@ -81,16 +83,32 @@ def match_arrays(
     return matches
 
 
+def stored_arrays(store: Path, manifest: Manifest | None) -> list[Array]:
+    """The arrays of a store, with the files that they came from if it records those."""
+    if manifest is None:
+        return [Array(None, sample, False) for sample in Cohort(store).samples]
+    sizes = {file.path: len(file.samples) for file in manifest.files}
+    firsts = [(row.sample, *row.parts[0]) for row in manifest.rows]
+    return [Array(Path(path), inner, sizes[path] == 1, name) for name, path, inner in firsts]
+
+
 def check_matches(
     matches: Sequence[Match], sheet: Sheet | None, pedigree: PedigreeFile | None
 ) -> None:
     """Refuse a sheet or pedigree that is about other samples altogether."""
     ours = examples(match.sample for match in matches)
+    if sheet and not all(match.entry for match in matches):
+        used = {match.entry for match in matches}
+        for entry in (entry for entry in sheet.entries if entry not in used):
+            for name in entry.sample, entry.file, *entry.aliases:
+                refuse_rounded(name, sheet.path, entry.line)
     if sheet and not any(match.entry for match in matches):
         theirs = examples(entry.sample or entry.file for entry in sheet.entries)
         cause = f"matches none of the samples: it has {theirs}, and the inputs have {ours}"
         raise InputError(cause, "Use the same IDs, or add a file column.", sheet.path)
     if pedigree and not any(match.person for match in matches):
+        for person in pedigree.table["person"]:
+            refuse_rounded(person, pedigree.path, None)
         theirs = examples(pedigree.table["person"])
         cause = f"matches none of the samples: it has {theirs}, and the inputs have {ours}"
         remedy = "Use the same IDs or the files' names, or give each sample's subject in a sheet."

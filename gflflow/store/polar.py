@@ -19,6 +19,8 @@ from gflflow.intensities.channels import Floats, Normalizer, from_polar
 from gflflow.intensities.clusters import Clusters, lost_contrast, to_signals
 from gflflow.intensities.fit import DIPLOID, HAPLOID, X_LINKED, Y_LINKED, Markers, learn_clusters
 from gflflow.intensities.pilot import Pilot, pilot_markers, run_pilot
+from gflflow.intensities.privacy import people_shown, shareable
+from gflflow.readers.source import RULES
 from gflflow.store.write import write_row
 
 _INHERITANCE = {"X": X_LINKED, "Z": X_LINKED, "Y": Y_LINKED, "W": Y_LINKED, "MT": HAPLOID}
@@ -56,6 +58,7 @@ class Polar:
 
     folder: Path
     kind: str
+    rules: int = RULES
 
     def start(self, markers: NDArray[np.int16], position: NDArray[np.int64]) -> None:
         """Make the folder, given `describe_markers`."""
@@ -71,14 +74,15 @@ class Polar:
         np.save(self.folder / "centers.npy", centers)
 
     def open(self) -> "Files":
-        return Files(self.folder, self.kind)
+        return Files(self.folder, self.kind, self.rules)
 
 
 class Files:
     """One task's view of the folder."""
 
-    def __init__(self, folder: Path, kind: str) -> None:
+    def __init__(self, folder: Path, kind: str, rules: int) -> None:
         self.folder, self.kind, self.contrast = folder, kind, lost_contrast(kind)
+        self.rules = rules
         inheritance, intensity_only, self._pools = np.load(folder / "markers.npy")
         self.markers = Markers(inheritance, intensity_only > 0)
         self.size = len(inheritance)
@@ -89,7 +93,8 @@ class Files:
 
     @cached_property
     def normalizer(self) -> Normalizer:
-        return Normalizer(self.kind, self._pools, np.load(self.folder / "typical.npy"))
+        typical = np.load(self.folder / "typical.npy")
+        return Normalizer(self.kind, self._pools, typical, guided=self.rules > 2)
 
     @cached_property
     def clusters(self) -> Clusters:
@@ -134,11 +139,17 @@ def pilot_task(polar: Polar, rows: Sequence[int]) -> Pilot | None:
     return run_pilot(theta, log_r, files.markers.take(files.pilot), files.contrast)
 
 
-def learn_task(polar: Polar, rows: Sequence[int], loci: slice, pilot: Pilot) -> Clusters:
+def learn_task(
+    polar: Polar, rows: Sequence[int], loci: slice, pilot: Pilot
+) -> tuple[Clusters, Clusters]:
+    """The clusters of some markers, and those of them that can be shared."""
     files = polar.open()
     starts = loci.start, files.size + loci.start
     theta, log_r = files.read(rows, starts, loci.stop - loci.start)
-    return learn_clusters(theta, log_r, files.markers.take(loci), pilot.prior, pilot.sexes)
+    markers = files.markers.take(loci)
+    clusters = learn_clusters(theta, log_r, markers, pilot.prior, pilot.sexes)
+    people = people_shown(theta, log_r, clusters, markers, pilot.sexes.has_y, pilot.repeats)
+    return clusters, shareable(clusters, people, markers, pilot.prior)
 
 
 @dataclass

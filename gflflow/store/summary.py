@@ -9,7 +9,7 @@ import polars as pl
 
 from gflflow.store.manifest import COUNTS, Manifest
 from gflflow.store.schema import SIGNALS
-from gflflow.wording import examples
+from gflflow.wording import counted, examples
 
 # A record is one marker of one sample. Each is stored, or set aside for one of four reasons.
 _NUMBERS = (
@@ -35,6 +35,9 @@ def summarize(manifest: Manifest | None, set_aside: Mapping[Path, str]) -> pl.Da
         tally = file.tally
         per_row = 1 if file.layout == "long" else len(file.samples)
         notes = [f"line {tally.first_bad[0]} {tally.first_bad[1]}"] if tally.first_bad else []
+        if tally.multiallelic:
+            sets = counted(tally.multiallelic, "probe set")
+            notes.append(f"{sets} with a third allele, stored as missing")
         if not set(file.signals) & set(SIGNALS):
             notes.append("LRR and BAF were computed from its intensities")
         rows.append(

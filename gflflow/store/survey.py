@@ -9,12 +9,12 @@ import polars as pl
 from gflflow.errors import InputError
 from gflflow.readers.genome import human_build, is_other_species
 from gflflow.readers.illumina import save_probes
-from gflflow.readers.layouts import MapFileError, SideFileError, detect
+from gflflow.readers.layouts import MapFileError, detect
 from gflflow.readers.markers import MarkerMap, read_map
 from gflflow.readers.probes import plus_b_alleles, read_b_alleles
 from gflflow.readers.source import RULES, SCANS, Source
-from gflflow.readers.stream import WrongKindError
-from gflflow.readers.text import key
+from gflflow.readers.stream import SideFileError, WrongKindError
+from gflflow.readers.text import find_columns, key
 from gflflow.store.inputs import Inputs
 from gflflow.store.scans import choose_sources, find_probes, kind_of_intensities
 from gflflow.wording import examples
@@ -45,7 +45,7 @@ class Survey:
 def survey_inputs(
     inputs: Inputs,
     *,
-    markers: Path | None = None,
+    markers: Sequence[Path] = (),
     others: Collection[Path] = (),
     columns: Mapping[str, str] | None = None,
     build: str | None = None,
@@ -54,7 +54,7 @@ def survey_inputs(
     """Sort the inputs. `others` are files that the run uses for something else."""
     columns = columns or {}
     survey = Survey()
-    used = {path.resolve() for path in (*others, *filter(None, [markers]))}
+    used = {path.resolve() for path in (*others, *markers)}
     refusals: dict[Path, WrongKindError] = {}
     seen = set()
     for path in inputs.files:
@@ -84,7 +84,7 @@ def survey_inputs(
     expected = list(
         {name for source in unplaced or survey.sources for name in source.first_markers}
     )
-    for path in [markers] if markers else found if unplaced else []:
+    for path in dict.fromkeys(markers or (found if unplaced else [])):
         survey.maps.append(read_map(path, expected, columns, rules))
         survey.notes += survey.maps[-1].notes
         if refusals.pop(path, None):
@@ -107,6 +107,7 @@ def survey_inputs(
         names = examples((path.name for path in unread if unread[path] == why), 3)
         survey.notes.append(f"Set aside: {names}. Each {why}. Name such files to read them.")
     survey.set_aside |= ignored | unread
+    survey.notes += _unused_overrides(survey, columns)
     _settle_build(survey, build)
     _settle_alleles(survey)
     return survey
@@ -128,23 +129,40 @@ def _check_overrides(sources: Sequence[Source], columns: Mapping[str, str]) -> N
             )
 
 
+def _unused_overrides(survey: Survey, columns: Mapping[str, str]) -> list[str]:
+    sources = [*survey.sources, *(found.source for found in survey.maps)]
+    return [
+        f"ingest.columns.{role} was not used: no input and no map has the column {name!r}."
+        for role in ("marker", "chrom", "position")
+        if (name := columns.get(role)) and not any(find_columns(s.header, [name]) for s in sources)
+    ]
+
+
 def _settle_alleles(survey: Survey) -> None:
-    """Give GTCtoVCF's files what they need to agree with the others on which allele is B."""
-    turned = [source for source in survey.sources if source.baf_of_alt]
+    """Give VCFs that count ALT or REF what they need to agree with the others on which is B."""
+    with_baf = [source for source in survey.sources if source.signals != ("lrr",)]
+    turned = [source for source in with_baf if source.turns_baf]
+    unchecked = [source.path.name for source in with_baf if not source.baf_direction]
+    if 0 < len(unchecked) < len(with_baf):
+        survey.notes.append(
+            f"No genotypes show whether the BAF in {examples(unchecked, 3)} counts B or ALT. It "
+            "was taken for B's, as in the other files. If it is ALT's, relatives will not match."
+        )
     if not turned:
         return
     known: dict[str, str] = {}
     for found in survey.maps:
         binary = found.probes
         known |= read_b_alleles(found.source) if binary is None else plus_b_alleles(binary)
-    mixed = any(not s.baf_of_alt and s.signals != ("lrr",) for s in survey.sources)
+    mixed = len(turned) < len(with_baf)
     for source in turned:
         source.b_alleles, source.drop_unclear_baf = known, mixed
     if mixed and not known:
         survey.notes.append(
-            f"GTCtoVCF's files ({examples((s.path.name for s in turned), 3)}) do not say which "
-            "allele of an indel or an A/T or C/G SNP is B, so their BAF there was stored as "
-            "missing. To keep it, give the array's manifest with --markers."
+            f"The BAF in {examples((s.path.name for s in turned), 3)} counts "
+            f"{turned[0].baf_direction}, and was turned to count B. A VCF does not say which "
+            "allele of an indel or an A/T or C/G SNP is B, so BAF there was stored as missing. "
+            "To keep it, give the array's manifest with --markers."
         )
 
 

@@ -17,8 +17,9 @@ from gflflow.store.clusters import read_clusters
 from gflflow.store.cohort import Cohort
 from gflflow.store.inputs import Inputs
 from gflflow.store.lists import KeyIndex
-from gflflow.store.loci import unite_loci
+from gflflow.store.loci import stored_loci, unite_loci
 from gflflow.store.manifest import FileRecord, Manifest, read_manifest
+from gflflow.store.merge import differences
 from gflflow.store.polar import Polar, describe_markers
 from gflflow.store.staging import Part, stage_parts
 from gflflow.store.survey import Survey, survey_inputs
@@ -63,6 +64,8 @@ def verify(path: Path) -> Verification:
 
 
 def _compare(cohort: Cohort, manifest: Manifest, scratch: Path) -> list[str]:
+    if "stores" in manifest.settings:
+        return differences(cohort, list(map(Path, manifest.settings["stores"])))
     paths = [Path(file.path) for file in manifest.files]
     reds = list(map(Path, manifest.partners.values()))
     maps = list(map(Path, manifest.settings["maps"]))
@@ -70,7 +73,7 @@ def _compare(cohort: Cohort, manifest: Manifest, scratch: Path) -> list[str]:
         return [f"{path} is gone." for path in gone]
     survey = survey_inputs(
         Inputs(files=paths + reds + maps, named={*paths, *reds}),
-        markers=maps[0] if len(maps) == 1 else None,
+        markers=maps,
         columns=manifest.settings["columns"],
         rules=manifest.settings.get("rules", 1),
     )
@@ -106,9 +109,10 @@ class _Comparison:
         clusters = read_clusters(self.cohort.path / schema.CLUSTERS)
         if clusters is None or clusters.checksum != self.manifest.conversion.get("checksum"):
             return False
-        polar = Polar(self.scratch / "polar", survey.intensities)
+        polar = Polar(self.scratch / "polar", survey.intensities, survey.sources[0].rules)
         polar.start(
-            describe_markers(self._loci(), survey.probes, self.cohort.build), self.cohort.position
+            describe_markers(stored_loci(self.cohort), survey.probes, self.cohort.build),
+            self.cohort.position,
         )
         polar.save_centers(clusters.at(self.names))
         self.polar = polar.open()
@@ -185,18 +189,8 @@ class _Comparison:
                         f"{row.sample}: {extra:,} {signal.upper()} values are in no source."
                     )
 
-    def _loci(self) -> pl.DataFrame:
-        cohort = self.cohort
-        chrom = [
-            name for name, loci in cohort.chromosomes.items() for _ in range(loci.stop - loci.start)
-        ]
-        columns = (self.names, chrom, cohort.position, cohort.intensity_only)
-        return pl.DataFrame(
-            dict(zip(("locus", "chrom", "position", "intensity_only"), columns, strict=True))
-        )
-
     def check_loci(self, expected: pl.DataFrame) -> None:
-        stored = self._loci().cast(expected.schema)
+        stored = stored_loci(self.cohort).cast(expected.schema)
         for table, other, what in ((expected, stored, "sources"), (stored, expected, "store")):
             only = table.join(other, on=table.columns, how="anti", maintain_order="left")["locus"]
             if len(only):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gflflow import __version__, bundle
-from gflflow.config import Config, read_config, resolve_config
+from gflflow.config import Config, as_list, read_config, resolve_config
 from gflflow.errors import InputError
 from gflflow.layout import Layout
 from gflflow.store.inputs import stamp
@@ -140,7 +140,7 @@ def _dependencies(config: Config, signals: list[Path]) -> dict[str, list[Any]]:
     return {
         "ingest": settings("ingest", "build")
         + sheets
-        + files(config["markers"], *signals)
+        + files(*as_list(config["markers"]), *signals)
         + files(*reference_files(config, CLUSTERS)),
         "samples": sheets,
         "normalize": settings("normalize", "qc", "design", "method", "reference")

@@ -20,6 +20,8 @@ def with_sheet_files(config: Config) -> Config:
     for entry in sheet.entries:
         name = entry.file.replace("\\", "/")
         found = [path for path in (sheet.path.parent / name, Path(name)) if path.is_file()]
+        if not found and entry.excluded:
+            continue
         if not found:
             cause = f"names {entry.file}, which is not there" if name else "names no file"
             remedy = "Correct its `file` column, or give the signal files as inputs."
@@ -29,11 +31,11 @@ def with_sheet_files(config: Config) -> Config:
 
 
 def signal_sources(config: Config) -> list[Path]:
-    """The files that ingest reads signals from, or the one store that it links to."""
+    """The files that ingest reads signals from, or the stores that it links to or merges."""
     if not config["inputs"]:
         return []
     inputs = expand_inputs(config["inputs"])
-    return [inputs.store] if inputs.store else inputs.files
+    return inputs.stores or inputs.files
 
 
 def signal_files(config: Config) -> list[Path]:

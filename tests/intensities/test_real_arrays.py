@@ -132,9 +132,9 @@ def test_affymetrix(shared, tmp_path):
     np.testing.assert_array_equal(np.nanmedian(data.lrr[:, chrom == 23], axis=1) < -0.3, men)
 
     # The summary that Analysis Power Tools wrote holds the first column of those matrices.
-    (block,) = read_blocks(detect(folder / "A03_31250.ALLELE_SUMMARY.txt.gz"), Tally())
-    names = [key.split(b"\t")[0].decode() for key in block.keys.tobytes().splitlines()]
+    blocks = list(read_blocks(detect(folder / "A03_31250.ALLELE_SUMMARY.txt.gz"), Tally()))
+    names = [key.split(b"\t")[0].decode() for b in blocks for key in b.keys.tobytes().splitlines()]
     order = [names.index(name) for name in table(folder / "gwasdata_snps.tsv")["probeID"]]
-    for values, allele in zip(block.values, "ab", strict=True):
+    for values, allele in zip(np.hstack([b.values for b in blocks]), "ab", strict=True):
         expected = table(folder / f"gwasdata_{allele}.tsv.gz")["3"]
         np.testing.assert_allclose(values[order], expected, rtol=1e-5)

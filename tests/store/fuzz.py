@@ -50,7 +50,7 @@ def damage(data, rng):
 
 def read(folder, names, manifest):
     files = [folder / name for name in names]
-    survey = survey_inputs(Inputs(files=files, named=set(files)), markers=folder / manifest)
+    survey = survey_inputs(Inputs(files=files, named=set(files)), markers=[folder / manifest])
     survey.share_probes(folder / manifest.replace(".", "-"))
     illumina._load_probes.cache_clear()  # Ingest never gives two manifests one path.
     for source in survey.sources:

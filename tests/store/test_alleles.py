@@ -3,6 +3,7 @@
 import subprocess
 
 import numpy as np
+import pysam
 import pytest
 
 from gflflow.store import Cohort
@@ -39,6 +40,15 @@ def folder(tmp_path):
     return tmp_path
 
 
+def to_bcf(path):
+    with (
+        pysam.VariantFile(str(path)) as text,
+        pysam.VariantFile(str(path.with_suffix(".bcf")), "wb", header=text.header) as binary,
+    ):
+        for record in text:
+            binary.write(record)
+
+
 def stored_baf(folder, *names, **settings):
     job = run_ingest(folder / "out", *(folder / name for name in names), **settings)
     cohort = Cohort(job.paths.cohort)
@@ -68,8 +78,6 @@ def test_unclear_markers_are_kept_alone_and_dropped_in_a_mixed_run(folder):
 
 @pytest.mark.parametrize("name", ["c.vcf", "c.bcf"])
 def test_gtc2vcf_marks_probes_without_alleles(tmp_path, name):
-    import pysam
-
     top = ["##fileformat=VCFv4.2", "##contig=<ID=1>"]
     top += ['##INFO=<ID=INTENSITY_ONLY,Number=0,Type=Flag,Description="">']
     top += ['##INFO=<ID=GC,Number=1,Type=Float,Description="">']
@@ -78,12 +86,42 @@ def test_gtc2vcf_marks_probes_without_alleles(tmp_path, name):
     infos = ["GC=0.4", "GC=0.4;INTENSITY_ONLY", "INTENSITY_ONLY", "."]
     top += [f"1 {k} m{k} A G . . {info} BAF:LRR 0.25:0.5" for k, info in enumerate(infos, 1)]
     (tmp_path / "c.vcf").write_text("\n".join([*top, ""]).replace(" ", "\t"))
-    with (
-        pysam.VariantFile(str(tmp_path / "c.vcf")) as text,
-        pysam.VariantFile(str(tmp_path / "c.bcf"), "wb", header=text.header) as binary,
-    ):
-        for record in text:
-            binary.write(record)
+    to_bcf(tmp_path / "c.vcf")
     job = run_ingest(tmp_path / "out", tmp_path / name)
     assert Cohort(job.paths.cohort).intensity_only.tolist() == [False, True, True, False]
     assert verify(job.paths.root).ok
+
+
+def unknown_vcf(path, counts, *, genotypes=True):
+    """A VCF whose BAF counts B, ALT or REF, and the frequencies of B."""
+    rng = np.random.default_rng(0)
+    ref_is_b, of_alt = np.arange(300) >= 200, rng.choice([0, 0.5, 1], 300)
+    of_b = np.where(ref_is_b, 1 - of_alt, of_alt)
+    top = ["##fileformat=VCFv4.1", "##source=unheard-of", "##contig=<ID=1>"]
+    top += ['##FORMAT=<ID=GT,Number=1,Type=String,Description="">']
+    top += [f'##FORMAT=<ID={t},Number=1,Type=Float,Description="">' for t in ("BAF", "LRR")]
+    top += ["#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT S"]
+    for k, baf in enumerate({"B": of_b, "ALT": of_alt, "REF": 1 - of_alt}[counts]):
+        call = {0: "0/0", 0.5: "0/1", 1: "1/1"}[of_alt[k]]
+        fields = f"GT:BAF:LRR {call}:{baf}:0.5" if genotypes else f"BAF:LRR {baf}:0.5"
+        top.append(f"1 {k + 1} m{k + 1} {'G A' if ref_is_b[k] else 'T C'} . . . {fields}")
+    path.write_text("\n".join([*top, ""]).replace(" ", "\t"))
+    return of_b
+
+
+@pytest.mark.parametrize("name", ["a.vcf", "a.bcf"])
+@pytest.mark.parametrize("counts", ["B", "ALT", "REF"])
+def test_genotypes_tell_what_an_unknown_program_counts(folder, counts, name):
+    of_b = unknown_vcf(folder / "a.vcf", counts)
+    to_bcf(folder / "a.vcf")
+    baf, warnings = stored_baf(folder, name, "b.txt")
+    np.testing.assert_array_equal(baf, of_b)
+    assert [f"counts {counts}" in text for text in warnings] == [True] * (counts != "B")
+
+
+def test_without_genotypes_a_mixed_run_is_warned(folder):
+    of_b = unknown_vcf(folder / "a.vcf", "B", genotypes=False)
+    assert not stored_baf(folder, "a.vcf")[1]
+    baf, warnings = stored_baf(folder, "a.vcf", "b.txt")
+    np.testing.assert_array_equal(baf, of_b)
+    assert "a.vcf counts B or ALT" in warnings[0]

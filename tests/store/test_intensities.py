@@ -31,13 +31,13 @@ def signals(job):
     return np.stack([cohort.read(name, range(cohort.shape[0])) for name in ("lrr", "baf")])
 
 
-def assert_true_to_the_study(values, study=STUDY):
+def assert_true_to_the_study(values, markers=True):
     lrr, baf = values
-    usual = np.ones(lrr.shape, bool)
+    usual = np.ones(lrr.shape, bool) & markers
     usual[0, 100:130] = usual[:, 7] = False
-    assert (np.round(2 * baf) == study.b_copies)[usual].mean() > 0.998
+    assert (np.round(2 * baf) == STUDY.b_copies)[usual].mean() > 0.998
     assert lrr[usual].std() < 0.12  # each channel's noise is 0.1 on this scale
-    assert lrr[0, 100:130].max() < -3
+    assert lrr[0, 100:130][usual[1, 100:130]].max() < -3
 
 
 @pytest.fixture(scope="module")
@@ -154,7 +154,7 @@ def write_summary(folder, scale=lambda value: value):
     for k, (name, *_) in enumerate(PLACES):
         a, b = scale(30 + 1000 * np.stack([STUDY.x[:, k], STUDY.y[:, k]]))
         rows += [[name, *a]] if k == 7 else [[f"{name}-A", *a], [f"{name}-B", *b]]
-        rows += [[f"{name}-C", *b]] * (k == 500)
+        rows += [[f"{name}-{allele}", *b] for allele in "CDEFG" if k % 20 == 19]
     header = ["Probe Set ID", "Chromosome", "Physical Position"]
     PLAIN.write(folder / "annotation.csv", [header, *PLACES], ["#%chip_type=Axiom"])
     return PLAIN.write(folder / "AxiomGT1.summary.txt", rows, ["#%guid=1"])
@@ -169,20 +169,20 @@ def test_allele_summaries_in_any_blocks_and_parts(tmp_path, scale):
         mock.patch.object(staging, "PART_BYTES", 20_000),
     ):
         job = run_ingest(tmp_path / "out", tmp_path / "in")
-    assert_true_to_the_study(signals(job))
+    values, multiallelic = signals(job), np.arange(900) % 20 == 19
+    assert np.isnan(values[:, :, multiallelic]).all()
+    assert_true_to_the_study(values, ~multiallelic)
     assert np.flatnonzero(Cohort(job.paths.cohort).intensity_only).tolist() == [7]
     summary = read_table(job.paths.ingest_summary).row(0, named=True)
-    assert (summary["stored"], summary["unparsable"], summary["records"]) == (
-        "18000",
-        "20",
-        "18020",
-    )
-    assert "line 1004 is a third" in summary["note"]
+    counts = [summary[name] for name in ("stored", "unparsable", "records")]
+    assert counts == ["18000", "0", "18000"]
+    assert "45 probe sets with a third allele" in summary["note"]
+    assert "more than two alleles: 45 probe sets" in job.warnings[-1]
     assert verify(job.paths.root).ok
 
 
 @pytest.mark.parametrize(
-    ("lost", "message"), [(-1, "line 1801: is truncated"), (4, "line 5: has rs1-B")]
+    ("lost", "message"), [(slice(-6, None), "line 2020: is truncated"), (4, "line 5: has rs1-B")]
 )
 def test_a_summary_that_lacks_an_allele(tmp_path, lost, message):
     path = write_summary(tmp_path)
@@ -213,9 +213,52 @@ def test_a_single_array_with_a_reference(lab, reference, tmp_path):
     with pytest.raises(InputError, match=r"1 array of .* at least 16.*--reference"):
         run_ingest(tmp_path / "out", one, markers=folder / "array.csv")
     alone = run_ingest(tmp_path / "out", one, markers=folder / "array.csv", reference=reference)
-    np.testing.assert_array_equal(signals(alone)[:, 0], signals(job)[:, 2])
+    lrr, baf = signals(alone)[:, 0]
+    assert (np.round(2 * baf) == STUDY.b_copies[2]).mean() > 0.995
+    assert lrr.std() < 0.12
     shutil.rmtree(reference)
     assert verify(alone.paths.root).ok
+    assert copy_clusters(alone.paths.cohort, tmp_path / "passed-on")
+    exact = run_ingest(
+        tmp_path / "out", one, markers=folder / "array.csv", reference=job.paths.cohort
+    )
+    np.testing.assert_array_equal(signals(exact)[:, 0], signals(job)[:, 2])
+
+
+def test_clusters_of_an_earlier_release_work_but_are_not_passed_on(lab, tmp_path):
+    folder, job = lab
+    group = shutil.copytree(job.paths.cohort / "clusters", tmp_path / "old" / "clusters")
+    shutil.rmtree(group / "shareable")
+    metadata = json.loads((group / "zarr.json").read_text())
+    del metadata["attributes"]["least_people"]
+    (group / "zarr.json").write_text(json.dumps(metadata))
+    one = next(folder.glob("idats/*/*R03C01_Grn.idat"))
+    new = run_ingest(tmp_path / "out", one, markers=folder / "array.csv", reference=group.parent)
+    np.testing.assert_array_equal(signals(new)[:, 0], signals(job)[:, 2])
+    assert "from release 0.2.0" in new.warnings[0]
+    assert not copy_clusters(new.paths.cohort, tmp_path / "passed-on")
+    assert "has no clusters" in run_ingest(tmp_path / "linked", new.paths.cohort).skipped[0]
+
+
+def test_an_excluded_array_teaches_nothing(lab, tmp_path):
+    sheet = PLAIN.write(tmp_path / "sheet.tsv", [["sample", "exclude"], [STUDY.samples[-1], "yes"]])
+    job = run_ingest(tmp_path / "a", lab[0] / "idats", markers=lab[0] / "array.bpm", samples=sheet)
+    others = sorted(lab[0].glob("idats/*/*_Grn.idat"))[:-1]
+    without = run_ingest(tmp_path / "b", *others, markers=lab[0] / "array.bpm")
+    np.testing.assert_array_equal(signals(job)[:, :-1], signals(without))
+
+    merged = run_ingest(
+        tmp_path / "c",
+        without.paths.cohort,
+        run_ingest(
+            tmp_path / "d",
+            *lab[0].glob("idats/*/*R20C01_Grn.idat"),
+            markers=lab[0] / "array.bpm",
+            reference=without.paths.cohort,
+        ).paths.cohort,
+    )
+    np.testing.assert_array_equal(signals(merged), signals(job))
+    assert copy_clusters(merged.paths.cohort, tmp_path / "passed-on")
 
 
 @pytest.mark.filterwarnings("error")

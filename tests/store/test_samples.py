@@ -67,11 +67,106 @@ def test_a_partial_pedigree_is_reported(tmp_path):
         ({"pedigree": "F S1 0 0 1\n", "samples": "sample,sex\nS1,F\n"}, "line 2: .* another sex"),
         ({"samples": "sample,subject,sex\nS1,p,F\nS2,p,M\n"}, "line 3: .* than line 2"),
         ({"samples": "file,sample\nfile1.txt,S2\n"}, "repeats the sample ID 'S2'"),
+        ({"samples": "sample,exclude\nS1,no\nS2,maybe\n"}, "line 3: has 'maybe' under exclude"),
+        ({"samples": "sample,exclude\nS1,1\nS2,1\nS3,1\n"}, "excludes every array"),
+        (
+            {"samples": "id,Sentrix ID,Sentrix Position\nS1,,\na,2.04E+11,R01C01\n"},
+            "line 3: .* rounded",
+        ),
+        ({"samples": "sample;sex\n2,04E+11;M\n2,04E+11;F\n"}, r"line 3: has 2,04E\+11 .* rounded"),
+        ({"pedigree": "F 2.04E+11 0 0 1\n"}, "rounded"),
+        (
+            {"samples": "id,sex,Parent1,Parent2\nS1,M,,\nS2,M,,\nS3,,S1,S2\n"},
+            "line 4: .* of one sex",
+        ),
+        ({"samples": "id,sex,Parent1,Parent2\nS1,M,S2,\nS2,M,S1,\n"}, "own ancestor"),
+        ({"samples": "id,subject,Replicate\nS1,a,S2\nS2,b,\n"}, "line 2: .* both 'a' and 'b'"),
+        ({"pedigree": "[Data]\nSample_ID,Parent1,Parent2\nS1,S2,S3\n"}, "with --samples"),
     ],
 )
 def test_tables_that_contradict_the_data(tmp_path, tables, message):
     with pytest.raises(InputError, match=message):
         run_with(tmp_path, **tables)
+
+
+def test_excluded_arrays_stay_in_the_store_and_out_of_the_analysis(tmp_path):
+    sheet = "sample,Exclude,sex\nS1,TRUE,M\nS2,no,\nS3,,\nS4,1,\nS55,yes,\n"
+    ids = ["S1", "S2", "S3", "S4", "S5"]
+    job, samples = run_with(tmp_path, ids, samples=sheet, pedigree="F S2 S1 S3 1\n")
+    assert Cohort(job.paths.cohort).samples == ids
+    assert samples.select("sample", "row").rows() == [("S2", 1), ("S3", 2), ("S5", 4)]
+    assert job.skipped == ["The sample sheet excludes 2 arrays: S1, S4."]
+    assert "Rows that say exclude, but match no array (1): S55." in job.warnings
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "sample,batch,sex\n#1,a,\n#2,,\n#3\t,a\n# a remark,,\n#another one,,\n",
+        "# my study\nsample\n#1\n#2\n# a remark\n#3\n",
+    ],
+)
+def test_ids_that_start_like_comments(tmp_path, sheet):
+    job, samples = run_with(tmp_path, ["#1", "#2", "#3"], exports.final_report, samples=sheet)
+    assert samples["sample"].to_list() == ["#1", "#2", "#3"]
+    assert not [text for text in job.warnings if "sheet" in text or "comment" in text]
+
+
+@pytest.mark.parametrize(
+    ("tables", "lines"),
+    [
+        ({"samples": "sample,sex\nS1,M\n# S2,F\n"}, "3"),
+        ({"pedigree": "#1 S2 0 0 1 -9\n# my own families\nF S1 0 0 1 -9\n"}, "1"),
+    ],
+)
+def test_rows_taken_for_comments_are_named(tmp_path, tables, lines):
+    job, _ = run_with(tmp_path, **tables)
+    assert any(f"taken for comments: {lines}." in text for text in job.warnings)
+
+
+@pytest.mark.parametrize("barcode", ["2.04123456789E+11", "204123456789.0", '"204,123,456,789"'])
+def test_barcodes_that_keep_their_digits(tmp_path, barcode):
+    sheet = (
+        f"Sample_ID,SentrixBarcode_A,SentrixPosition_A\nann,{barcode},R01C01\nS2,2.04E+11,R02C01\n"
+    )
+    _, samples = run_with(tmp_path, ["204123456789_R01C01", "S2"], samples=sheet)
+    assert samples["sample"].to_list() == ["ann", "S2"]
+
+
+ILLUMINA = "[Data]\nSample_ID,Gender,Replicate,Parent1,Parent2\n"
+
+
+def test_parents_and_replicates_in_illuminas_sheet(tmp_path):
+    rows = ["kid,M,,mom2,dad", "mom,,mom2,,", "mom2,,,,", "mom3,F,mom2,,", "dad,,,,"]
+    rows += ["half,,,dad,untyped", "lost,,,x,y"]
+    ids = [row.split(",")[0] for row in rows]
+    job, samples = run_with(tmp_path, ids, samples=ILLUMINA + "\n".join(rows))
+    assert samples["subject"].to_list() == ["kid", "mom", "mom", "mom", "dad", "half", "lost"]
+    assert samples["sex"].to_list() == [1, 2, 2, 2, 1, 0, 0]
+    people = pl.read_parquet(job.paths.pedigree).drop_nulls("father")
+    assert people["person", "father", "mother"].rows() == [
+        ("kid", "dad", "mom"),
+        ("half", "dad", "untyped"),
+    ]
+    (warning,) = job.warnings
+    assert "the parents of lost were ignored" in warning
+    assert not job.skipped
+
+
+def test_a_pedigree_may_know_a_person_by_any_replicate(tmp_path):
+    sheet = ILLUMINA + "S1,,S2,,\nS2,,,,\nS3,,,S1,\n"
+    job, samples = run_with(tmp_path, samples=sheet, pedigree="F S3 0 S2 1\n")
+    assert samples["subject"].to_list() == ["S2", "S2", "S3"]
+    assert "Parent1 and Parent2 were not used" in job.skipped[0]
+
+
+def test_columns_that_are_not_used_are_named(tmp_path):
+    sheet = "id,replicate,Status,age,empty,father,sex\n1,1,case,5,,2,M\n2,1,control,35,,0,M\n"
+    job, samples = run_with(tmp_path, ["1", "2"], samples=sheet)
+    assert samples["subject"].to_list() == ["1", "2"]
+    assert "not used: replicate, Status, age, father. To use its parents" in job.skipped[0]
+    both = dict.fromkeys(("samples", "pedigree"), tmp_path / "samples")
+    assert run_ingest(tmp_path / "out", tmp_path / "in", **both).skipped[0].endswith("Status, age.")
 
 
 def test_ids_that_repeat_across_families(tmp_path):
@@ -90,6 +185,7 @@ def test_ids_that_repeat_across_families(tmp_path):
         ("cattle", {"pedigree": "Pedigree.csv", "markers": "umd.map.gz"}, 397, 397, 150),
         ("six_arrays", {}, 6, 6, 43_364),
         ("three_platforms", {}, 3, 3, 5015),
+        ("formats/agilent", {}, 1, 1, 4985),
         ("formats/affy", {}, 1, 1, 15_848),
         ("formats/vcf", {}, 3, 3, 1998),
         ("formats/wide", {}, 4, 4, 1297),

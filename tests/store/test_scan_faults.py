@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 from gflflow.errors import InputError
+from gflflow.readers.gtc import read_gtc
+from gflflow.readers.idat import read_idat
 from gflflow.store import Cohort
 from tests.store import scans
 from tests.store.exports import contents, run_ingest
@@ -50,6 +52,7 @@ def patched(data, offset, number):
         (lambda data: patched(data, 86, 2**31 - 1), "would take 8,589,934,588 bytes"),
         (lambda data: patched(data, 86, -5), "truncated or damaged"),
         (lambda data: data.replace(b"R02C01", b"R09C01"), "not from the same array"),
+        (lambda data: data[:-1000] + bytes(1000), "its end is all zeros"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -117,6 +120,8 @@ def test_a_bad_manifest(folder, name, data, message):
     ("data", "message"),
     [
         (scans.gtc("a", X, Y, X)[:-100], "truncated or damaged: its LRR"),
+        (scans.gtc("a", X, Y, X)[:-100] + bytes(100), "its end is all zeros"),
+        (scans.gtc("a", X, Y, X)[: -13 - 3604] + bytes(13 + 3604), "its end is all zeros"),
         (scans.gtc("a", X, Y, X, version=6), "version 6"),
         (scans.gtc("a", X[1:], Y[1:], X[1:]), "array.bpm of 899 markers, but"),
         (scans.gtc("a", X, Y, X, bases=["AC", "AG", "TC"] * 300), "33% of its heterozygous"),
@@ -130,16 +135,38 @@ def test_a_bad_gtc(folder, data, message):
     assert message in error.cause
 
 
-def test_a_bad_plate_loses_nothing_and_probes_without_beads_are_missing(folder):
+@pytest.mark.parametrize(
+    ("name", "share", "field"),
+    [
+        ("gtc", 0.1, "raw X"),
+        ("gtc", 0.3, "raw Y"),
+        ("gtc", 0.7, "LRR"),
+        ("idat", 0.2, "addresses"),
+        ("idat", 0.7, "intensities"),
+        ("idat", 0.9, "bead counts"),
+    ],
+)
+def test_a_lost_block_of_a_scan(tmp_path, name, share, field):
+    values, read = np.arange(1, 20_000 * 3), {"gtc": read_gtc, "idat": read_idat}[name]
+    data = scans.gtc("a", values, values, values) if name == "gtc" else scans.idat(values, values)
+    (path := tmp_path / name).write_bytes(data)
+    read(path)
+    at = int(share * len(data)) // 4096 * 4096
+    path.write_bytes(data[:at] + bytes(4096) + data[at + 4096 :])
+    with pytest.raises(InputError, match=f"{field} is all zeros"):
+        read(path)
+
+
+def test_a_bad_plate_loses_nothing_and_probes_with_under_two_beads_are_missing(folder):
     STUDY.write_idats(folder / "in")
     red = (folder / "in" / RED).read_bytes()
     count = struct.unpack_from("<i", red, 86)[0]
     addresses = np.frombuffer(red, "<i4", count, 90)
     means = np.frombuffer(red, "<u2", count, 90 + 4 * count)
-    beads = addresses != STUDY.probes[3].a
+    beads = np.select([addresses == STUDY.probes[k].a for k in (3, 4)], [0, 1], 2)
     (folder / "in" / RED).write_bytes(scans.idat(addresses, means, beads, STUDY.samples[1]))
     store = run_ingest(folder / "out", folder / "in", markers=folder / "m.bpm").paths.cohort
-    assert np.flatnonzero(np.isnan(Cohort(store).read("lrr", [1]))).tolist() == [3]
+    assert np.flatnonzero(np.isnan(Cohort(store).read("lrr", [1]))).tolist() == [3, 4]
     before = contents(store)
     for color in "Grn", "Red":
         (folder / "in" / f"new_{color}.idat").write_bytes(red[:999])

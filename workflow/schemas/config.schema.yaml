@@ -20,7 +20,10 @@ properties:
   out: {type: string, minLength: 1, format: directory}
   pedigree: {$ref: "#/$defs/file"}
   samples: {$ref: "#/$defs/file"}
-  markers: {$ref: "#/$defs/file"}
+  markers:
+    type: [string, array, "null"]
+    format: file
+    items: {type: string, minLength: 1}
   catalog: {$ref: "#/$defs/file"}
   reference: {type: [string, "null"], minLength: 1, format: directory}
   build: {$ref: "#/$defs/text"}
