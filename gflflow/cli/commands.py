@@ -72,7 +72,7 @@ def simulate(arguments: Namespace) -> None:
     if arguments.no_baf:
         sizes["second_baf"] = False
     write = simulate_idat if arguments.idat else simulate
-    show(write(arguments.out, arguments.design, arguments.seed, **sizes))
+    show(write(arguments.out, arguments.design, arguments.seed, noise=arguments.noise, **sizes))
 
 
 def plot(arguments: Namespace) -> None:

@@ -147,6 +147,7 @@ def _simulate(parser: Parser) -> None:
 
     gflflow simulate --out demo
     gflflow simulate --out scans --idat
+    gflflow simulate --out ordinary --noise 2.5
     gflflow simulate --out tumors --design tumor --subjects 2 --markers 10000
     """
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the study")
@@ -160,6 +161,13 @@ def _simulate(parser: Parser) -> None:
         "--tumors": "tumors per patient, in the tumor design",
     }.items():
         parser.add_argument(flag, type=_at_least(1), metavar="N", help=meaning)
+    parser.add_argument(
+        "--noise",
+        type=float,
+        default=1.0,
+        metavar="FACTOR",
+        help="multiplies the noise of LRR, whose SD is about 0.08 (default: 1)",
+    )
     parser.add_argument(
         "--no-baf", action="store_true", help="the replicates' second platform has no BAF"
     )

@@ -78,6 +78,16 @@ class SimulatedCohort:
         arrays[index] = replace(arrays[index], **changes)
         return replace(self, arrays=arrays)
 
+    def with_noise(self, factor: float) -> "SimulatedCohort":
+        """A copy in which each array's own LRR noise is `factor` times as large.
+
+        The people, their CNVs, BAF, and what the arrays share stay the same.
+        """
+        platforms = {id(array.platform): array.platform for array in self.arrays}
+        scaled = {key: replace(one, noise=factor * one.noise) for key, one in platforms.items()}
+        arrays = [replace(array, platform=scaled[id(array.platform)]) for array in self.arrays]
+        return replace(self, arrays=arrays)
+
     def signals(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """LRR and BAF of an array, at the loci of its platform."""
         array = self.arrays[index]

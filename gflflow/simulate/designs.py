@@ -18,6 +18,7 @@ from gflflow.simulate.sites import cnv_sites, draw_paralogs, plain_sites
 
 DEFAULT_MARKERS = 30_000
 _FEWEST_MARKERS = 500
+_MOST_NOISE = 20  # an SD of 1.6, at which nothing but noise is left
 _PLATE = 48  # arrays
 _MEN_PER_LOSS_OF_Y = 20
 
@@ -167,13 +168,19 @@ DESIGNS: dict[str, Callable[..., SimulatedCohort]] = {
 
 
 def simulate_cohort(
-    design: str = "pedigree", seed: int = 1, **sizes: int | None
+    design: str = "pedigree", seed: int = 1, *, noise: float = 1.0, **sizes: int | None
 ) -> SimulatedCohort:
-    """Check a user's choices, and make the cohort. A size of None takes the design's default."""
+    """Check a user's choices, and make the cohort. A size of None takes the design's default.
+
+    `noise` is as in `SimulatedCohort.with_noise`.
+    """
     if design not in DESIGNS:
         raise InputError(f"There is no design {design!r}", f"Choose from {', '.join(DESIGNS)}.")
     if seed < 0:
         raise InputError(f"The seed is {seed}", "Give a seed of 0 or more.")
+    if not 0 < noise <= _MOST_NOISE:
+        remedy = f"Give a factor above 0 and up to {_MOST_NOISE}. Ordinary arrays are at about 2.5."
+        raise InputError(f"--noise is {noise:g}", remedy)
     given = {name: value for name, value in sizes.items() if value is not None}
     for name, value in given.items():
         if name not in inspect.signature(DESIGNS[design]).parameters:
@@ -182,7 +189,7 @@ def simulate_cohort(
         least = {"markers": _FEWEST_MARKERS, "second_baf": 0}.get(name, 1)
         if value < least:
             raise InputError(f"--{name} is {value}", f"Give {least} or more.")
-    return DESIGNS[design](seed, **given)
+    return DESIGNS[design](seed, **given).with_noise(noise)
 
 
 def _quality(rng: np.random.Generator) -> float:

@@ -22,7 +22,12 @@ _PANEL = 120
 
 
 def simulate(
-    out: str | Path, design: str = "pedigree", seed: int = 1, **sizes: int | None
+    out: str | Path,
+    design: str = "pedigree",
+    seed: int = 1,
+    *,
+    noise: float = 1.0,
+    **sizes: int | None,
 ) -> list[str]:
     """Write a simulated study into `out`, and return a few lines that describe it."""
     out = Path(out)
@@ -34,11 +39,12 @@ def simulate(
             "Choose another --out, so that nothing is overwritten.",
             out,
         )
-    cohort = simulate_cohort(design, seed, **sizes)
+    cohort = simulate_cohort(design, seed, noise=noise, **sizes)
     write_study(cohort, out)
+    noisier = "" if noise == 1 else f", {noise:g} times the noise"
     return [
         f"Simulated {len(cohort.arrays):,} arrays at {len(cohort.markers):,} markers "
-        f"({design} design, seed {seed}).",
+        f"({design} design, seed {seed}{noisier}).",
         f"The planted events are in {out / 'truth.tsv'}, and the settings in {config}.",
     ]
 

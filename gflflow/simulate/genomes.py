@@ -13,6 +13,7 @@ from gflflow.columns import MALE
 from gflflow.simulate.markers import PAR1, MarkerMap
 from gflflow.simulate.sites import draw_site_copies
 
+# 1 cM/Mb of a whole chromosome. They all fall on its arms, so short ones have more, as in people.
 _CROSSOVERS_PER_BASE = 1e-8
 
 
@@ -134,7 +135,8 @@ def _gamete(
             sides.append(int(chrom == "X"))
             continue
         crossovers = rng.poisson(markers.position[loci.stop - 1] * _CROSSOVERS_PER_BASE)
-        places = (loci.start + rng.random(crossovers) * (loci.stop - loci.start)).astype(int)
+        bases = markers.recombining_bases[loci]
+        places = loci.start + bases.searchsorted(rng.uniform(bases[0], bases[-1], crossovers))
         side = int(rng.random() < 0.5)
         cuts += [loci.start, *sorted(places)]
         sides += [(side + turn) % 2 for turn in range(crossovers + 1)]

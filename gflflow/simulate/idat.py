@@ -137,10 +137,15 @@ def chip_place(index: int) -> tuple[str, str]:
 
 
 def simulate_idat(
-    out: str | Path, design: str = "pedigree", seed: int = 1, **sizes: int | None
+    out: str | Path,
+    design: str = "pedigree",
+    seed: int = 1,
+    *,
+    noise: float = 1.0,
+    **sizes: int | None,
 ) -> list[str]:
     """`simulate`, with IDATs besides. The config for the exports becomes exports.yaml."""
-    cohort = simulate_cohort(design, seed, **sizes)
+    cohort = simulate_cohort(design, seed, noise=noise, **sizes)
     if len({array.platform.name for array in cohort.arrays}) > 1:
         cause = f"The {design} design has two platforms, and a run takes the IDATs of one"
         raise InputError(cause, "Choose another --design, or leave out --idat.")
@@ -149,7 +154,7 @@ def simulate_idat(
             f"This study has {len(cohort.arrays)} arrays, and a run from IDATs takes {LEAST_ARRAYS}"
         )
         raise InputError(cause, "Give more --subjects, or leave out --idat.")
-    lines = simulate(out, design, seed, **sizes)
+    lines = simulate(out, design, seed, noise=noise, **sizes)
     folder = Path(out).resolve()
     text = (folder / "config.yaml").read_text(encoding="utf-8")
     title, config = text.partition("\n")[0], yaml.safe_load(text)

@@ -80,6 +80,15 @@ class MarkerMap:
         return np.where(self.flipped, 1 - self.frequency, self.frequency)
 
     @cached_property
+    def recombining_bases(self) -> np.ndarray:
+        """Each marker's position without the gap at the centromere, where no crossover falls."""
+        bases = self.position.astype(float)
+        for chrom in self.chromosomes.keys() & _EXTENTS.keys():
+            own, (_, gap_start, gap_end, _) = bases[self.loci(chrom)], _EXTENTS[chrom]
+            own -= own.clip(1e6 * gap_start, 1e6 * gap_end) - 1e6 * gap_start
+        return bases
+
+    @cached_property
     def table(self) -> pl.DataFrame:
         """`locus`, `chrom` and `position`."""
         counts = [loci.stop - loci.start for loci in self.chromosomes.values()]

@@ -1,4 +1,5 @@
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from gflflow import InputError
 from gflflow import simulate as sim
 from gflflow.tables import read_table
+from tests.cohorts import nuclear
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +87,50 @@ def test_only_de_novo_events_lack_a_carrier_parent(cohort, signals):
             assert (event["start"] not in parents) == (event["inheritance"] == "de_novo")
 
 
+@pytest.fixture(scope="module")
+def sibship():
+    """300 children, on a map whose markers are nine times as dense on the short arm of 1."""
+    markers = sim.marker_map(2000, np.random.default_rng(1), chromosomes=["1"], quirks=False)
+    position = np.r_[np.linspace(1e6, 121e6, 1800), np.linspace(143e6, 249e6, 200)].astype(int)
+    return sim.germline_cohort(nuclear(300), replace(markers, position=position), 1, de_novo_rate=0)
+
+
+def meioses(cohort):
+    """Each gamete, its parent's genome, and whether each of its loci is from the grandmother."""
+    loci = np.arange(len(cohort.markers))
+    for child, *parents in cohort.people.drop_nulls("father")["person", "father", "mother"].rows():
+        for gamete, parent in zip(cohort.genomes[child], parents, strict=True):
+            genome = cohort.genomes[parent]
+            yield gamete, genome, gamete.founder_at(loci) == genome[1].founder_at(loci)
+
+
+def test_crossovers_follow_distance_and_not_markers(sibship):
+    crossed = np.diff([side for *_, side in meioses(sibship)], axis=1).mean(axis=0)
+    assert 100 * crossed[:1799].sum() / 120 == pytest.approx(1.1, abs=0.12)  # cM/Mb
+    assert 100 * crossed[1800:].sum() / 106 == pytest.approx(1.1, abs=0.12)
+    assert crossed[1799] == 0  # the centromere
+
+
+def test_cnvs_go_with_the_snps_of_their_haplotype(sibship):
+    markers, first, telling = sibship.markers, sibship.sites["first"].to_numpy(), 0
+    for gamete, (paternal, maternal), side in meioses(sibship):
+        alleles = np.where(side, maternal.alleles(markers), paternal.alleles(markers))
+        assert (gamete.alleles(markers) == alleles).all()
+        assert (gamete.copies == np.where(side[first], maternal.copies, paternal.copies)).all()
+        telling += (paternal.copies != maternal.copies).sum()
+    assert telling >= 300
+
+
+@pytest.mark.parametrize("design", sim.DESIGNS)
+def test_the_noise_setting_changes_only_the_noise_of_lrr(design):
+    cohorts = [sim.simulate_cohort(design, noise=k, markers=3000, subjects=3) for k in (1, 2, 3.5)]
+    (quiet, baf), (double, _), (loud, loud_baf) = (cohort.signals(0) for cohort in cohorts)
+    assert 0.05 < np.nanmedian(np.abs(double - quiet)) * 1.48 < 0.13
+    np.testing.assert_allclose(loud - quiet, 2.5 * (double - quiet), atol=1e-4)
+    np.testing.assert_array_equal(loud_baf, baf)
+    assert cohorts[2].truth().equals(cohorts[0].truth())
+
+
 def test_noise_without_quirks_resembles_a_real_array():
     rng = np.random.default_rng(1)
     markers = sim.marker_map(20_000, rng, chromosomes=["21", "22"], quirks=False)
@@ -158,7 +204,12 @@ def test_a_users_folder_is_not_overwritten(tmp_path):
 
 @pytest.mark.parametrize(
     ("sizes", "message"),
-    [({"tumors": 2}, "does not apply"), ({"markers": 9}, "500 or more"), ({"subjects": 2}, "few")],
+    [
+        ({"tumors": 2}, "does not apply"),
+        ({"markers": 9}, "500 or more"),
+        ({"subjects": 2}, "few"),
+        *(({"noise": factor}, "above 0 and up to 20") for factor in (0, np.nan, 21)),
+    ],
 )
 def test_impossible_sizes_are_explained(sizes, message):
     with pytest.raises(InputError, match=message):
