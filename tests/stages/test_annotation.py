@@ -1,7 +1,7 @@
 import pytest
 
 from gflflow.columns import CALLS
-from gflflow.stages.call.annotation import annotator
+from gflflow.stages.call.annotation import Annotator
 from gflflow.tables import read_table
 from tests.stages.finished_run import finish_calling
 
@@ -14,7 +14,7 @@ def test_annotations_that_cannot_fit_are_reported(make_job, tmp_path, build, war
     settings = {"genes": genes, "unreliable": unreliable}
     job = make_job("call", tmp_path / "run", build=build, annotate=settings)
     finish_calling(job.paths)
-    calls = annotator(job)(read_table(job.paths.calls, CALLS))
+    calls = Annotator(job)(read_table(job.paths.calls, CALLS))
     assert calls.filter(genes="A")["region"].to_list() == ["R1"] * 3
     assert len(job.warnings) == warnings
     assert "shares no chromosome" in job.warnings[-1]

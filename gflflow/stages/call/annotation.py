@@ -1,7 +1,6 @@
 """Known loci, and the user's genes and unreliable regions, applied to a run's calls."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 
 import polars as pl
 
@@ -23,23 +22,36 @@ from gflflow.store import Cohort
 from gflflow.tables import write_table
 
 
-def annotator(job: Job) -> Callable[[pl.DataFrame], pl.DataFrame]:
-    """What adds a column to calls for each configured annotation. Warns if one cannot fit."""
+class Annotator:
+    """Adds a column to calls for each configured annotation. Warns if one cannot fit."""
+
+    def __init__(self, job: Job) -> None:
+        self._genes = _read_annotation(job, "genes", read_genes)
+        self._unreliable = _read_annotation(job, "unreliable", read_regions)
+
+    def __call__(self, calls: pl.DataFrame) -> pl.DataFrame:
+        return annotate(calls, self._genes, self._unreliable)
+
+    def with_genes(self, spans: pl.DataFrame) -> pl.DataFrame:
+        return annotate(spans, self._genes, None)
+
+
+def _read_annotation(
+    job: Job, name: str, read: Callable[[str], pl.DataFrame]
+) -> pl.DataFrame | None:
+    if (path := job.config["annotate"][name]) is None:
+        return None
     cohort = Cohort(job.paths.cohort)
     build = build_name(job.config["build"] or cohort.build)
-    tables: dict[str, pl.DataFrame | None] = {"genes": None, "unreliable": None}
-    for name, read in (("genes", read_genes), ("unreliable", read_regions)):
-        if (path := job.config["annotate"][name]) is None:
-            continue
-        tables[name] = table = name_human_codes(read(path)) if cohort.human else read(path)
-        if cohort.chromosomes.keys().isdisjoint(table["chrom"].unique()):
-            job.warnings.append(f"{path} shares no chromosome with the markers: it marks no call.")
-        if (theirs := named_builds(path)) and build not in theirs:
-            job.warnings.append(
-                f"{path} is in {' or '.join(sorted(theirs))}, and the markers' build is "
-                f"{build or 'not stated'}. Unless they are the same, the {name} column is wrong."
-            )
-    return partial(annotate, genes=tables["genes"], unreliable=tables["unreliable"])
+    table = name_human_codes(read(path)) if cohort.human else read(path)
+    if cohort.chromosomes.keys().isdisjoint(table["chrom"].unique()):
+        job.warnings.append(f"{path} shares no chromosome with the markers: it marks no call.")
+    if (theirs := named_builds(path)) and build not in theirs:
+        job.warnings.append(
+            f"{path} is in {' or '.join(sorted(theirs))}, and the markers' build is "
+            f"{build or 'not stated'}. Unless they are the same, the {name} column is wrong."
+        )
+    return table
 
 
 def flagged(table: pl.DataFrame, build: str | None) -> pl.DataFrame:

@@ -7,7 +7,8 @@ import polars as pl
 
 from gflflow import columns
 from gflflow.evaluate import concordance
-from gflflow.stages.call.annotation import annotator, flagged, write_recurrent
+from gflflow.stages.call.annotation import Annotator, flagged, write_recurrent
+from gflflow.stages.call.batch_effects import confirm_batch_effects
 from gflflow.stages.call.found import Piece
 from gflflow.stages.call.genotypes import Dense, sparse_entries
 from gflflow.stages.call.regions import checked
@@ -44,7 +45,8 @@ class Output:
 
     def _add(self, piece: Piece, trios: Trios) -> None:
         calls = piece.calls.sort(self._place, "first", pl.col("stop").neg())
-        regions = flagged(checked(piece.callset, calls), self.model.build)
+        regions = confirm_batch_effects(checked(piece.callset, calls), calls, self.job.paths)
+        regions = flagged(regions, self.model.build)
         calls = calls.with_columns(parent_of_origin=trios.examine(piece.contigs, calls)).join(
             regions.select("region", "batch_effect"), "region", "left", maintain_order="left"
         )
@@ -64,7 +66,8 @@ class Output:
     def write(self, signals: Signals, disomy: pl.DataFrame) -> None:
         job, paths, build = self.job, self.job.paths, self.model.build
         small = {name: pl.concat(own, how="vertical_relaxed") for name, own in self._small.items()}
-        write_table(map(annotator(job), self._calls), paths.calls)
+        annotator = Annotator(job)
+        write_table(map(annotator, self._calls), paths.calls)
         mosaic = small["mosaic"].sort(self._place, "first", pl.col("stop").neg())
         discordant = small["discordant"].with_columns(
             sample=self.members["sample"][small["discordant"]["array"]]
@@ -72,9 +75,9 @@ class Output:
         discordant = discordant.sort("array", "first", maintain_order=True)
         for own, path in (mosaic, paths.mosaic), (discordant, paths.discordant):
             own = own.with_columns(region=None, parent_of_origin=None, batch_effect=False)
-            write_table(flagged(own, build).select(*columns.CALLS), path)
+            write_table(annotator.with_genes(flagged(own, build).select(*columns.CALLS)), path)
         regions = small["regions"]
-        write_table(regions, paths.regions)
+        write_table(annotator.with_genes(regions), paths.regions)
         dense = Dense(job, regions, self.units)
         write_table(dense.wide(), paths.genotypes)
         dense.save_arrays(signals.results, self.model)
