@@ -18,6 +18,7 @@ from gflflow.pedigree.inheritance import RECEIVES, REFERENCE, complete_couples
 
 MAX_COPIES = 10  # Alleles 0 to 9 make 55 genotypes, which fit in one integer's bits.
 MAX_DEAD_ENDS = 10_000
+_FIRST_PATIENCE = 16  # dead ends before a search first starts over
 # A finding: the child conflicts with their parents, with their earlier siblings too, or only
 # with more distant relatives; or the search of their family gave up.
 PARENTS, SIBSHIP, EXTENDED, UNDECIDED = 1, 2, 3, 4
@@ -44,6 +45,7 @@ class _State(NamedTuple):
     possible: np.ndarray
     linked: np.ndarray  # whether each person's descent is being enforced
     blame: np.ndarray
+    failures: np.ndarray  # how often each person's household could not be explained, in this region
     support: np.ndarray  # scratch, by person
     queue: np.ndarray  # a count, and then that many households to revise
     queued: np.ndarray
@@ -87,7 +89,7 @@ class Consistency:
         offspring, fits = _genotypes(self.linkage, alleles)
         # Along one line of search, each of a person's genotypes is struck out at most once.
         changes = people * max(offspring.shape[1], 2 * alleles.stop)
-        shapes = [people] * 5 + [1 + households, households, (1 + changes, 2)]
+        shapes = [people] * 6 + [1 + households, households, (1 + changes, 2)]
         state = _State._make(np.zeros(shape, np.int64) for shape in shapes)
         listed = np.ascontiguousarray(listed)
         found = _check(self._links, offspring, fits, state, placed, listed, max_dead_ends)
@@ -213,7 +215,10 @@ def _eliminate(links: _Links, offspring: np.ndarray, state: _State) -> bool:
         household = state.queue[state.queue[0]]
         state.queue[0] -= 1
         first, stop = links.child_bounds[household], links.child_bounds[household + 1]
-        possible = possible and _support(links, offspring, state, household, first, stop)
+        if possible and not _support(links, offspring, state, household, first, stop):
+            possible = False
+            state.failures[links.couples[household, 0]] += 1
+            state.failures[links.couples[household, 1]] += 1
         if possible:
             for k in range(first - 2, stop):
                 person = links.children[k] if k >= first else links.couples[household, k - first]
@@ -225,32 +230,62 @@ def _eliminate(links: _Links, offspring: np.ndarray, state: _State) -> bool:
 
 
 @kernel
+def _has_choice(state: _State, person: int) -> bool:
+    return bool(state.possible[person] & (state.possible[person] - 1))
+
+
+@kernel
+def _suspects(state: _State, first: int, stop: int) -> list[int]:
+    return [person for person in range(first, stop) if state.failures[person]]
+
+
+@kernel
+def _choose(state: _State, suspects: list[int], otherwise: int) -> int:
+    """Of the people who still have a choice, the parent whose households have failed most."""
+    chosen = otherwise
+    for person in suspects:
+        if state.failures[person] > state.failures[chosen] and _has_choice(state, person):
+            chosen = person
+    return chosen
+
+
+@kernel
 def _search(
     links: _Links, offspring: np.ndarray, state: _State, first: int, stop: int, dead_ends: int
 ) -> int:
-    """Look for one genotype each for people first to stop, undoing choices that lead nowhere."""
+    """Look for one genotype each for people first to stop, undoing choices that lead nowhere.
+
+    A wrong choice for an untyped ancestor may show only hundreds of choices later, and undoing
+    those one by one would try all their combinations. So the search starts over now and then,
+    with the parents at whom it has failed. Each attempt may take longer than the last.
+    """
     choices = np.zeros((stop - first, 3), np.int64)
-    depth, person, culprit = 0, first, first
+    suspects = _suspects(state, first, stop)
+    depth, person = 0, first
+    patience = left = _FIRST_PATIENCE
     while person < stop:
-        if not state.possible[person] & (state.possible[person] - 1):
+        if not _has_choice(state, person):
             person += 1
             continue
-        # Returning to whoever failed last finds the choice at fault sooner.
-        chosen = culprit if state.possible[culprit] & (state.possible[culprit] - 1) else person
+        chosen = _choose(state, suspects, person)
         choices[depth, 0], choices[depth, 1], choices[depth, 2] = chosen, state.trail[0, 0], person
         depth += 1
         _narrow(links, state, chosen, state.possible[chosen] & -state.possible[chosen])
         while not _eliminate(links, offspring, state):
-            culprit = chosen
-            dead_ends -= 1
+            dead_ends, left = dead_ends - 1, left - 1
             if depth == 0:
                 return _IMPOSSIBLE
             if dead_ends < 0:
                 return UNDECIDED
             depth -= 1
             wrong, person = choices[depth, 0], choices[depth, 2]
+            suspects = _suspects(state, first, stop)
             _undo(state, choices[depth, 1])
             _narrow(links, state, wrong, state.possible[wrong] & (state.possible[wrong] - 1))
+        if left <= 0 and depth:
+            _undo(state, choices[0, 1])
+            depth, person = 0, first
+            patience = left = patience + patience // 4
     return _POSSIBLE
 
 
@@ -284,6 +319,7 @@ def _examine(
     first, stop = links.family_bounds[family], links.family_bounds[family + 1]
     for person in range(first, stop):
         state.possible[person], state.blame[person] = state.observed[person], 0
+        state.failures[person] = 0
     for child in range(first, stop):
         household = links.born_in[child]
         if household >= 0:

@@ -96,3 +96,15 @@ def test_an_inbred_herd_is_decided(frequency):
     assert findings(pedigree, range(len(frequency)), observed).size == 0
     observed[[-1, pedigree.father[-1]]] = 0, 2 * len(frequency) - 2
     assert len(pedigree) - 1 in findings(pedigree, range(len(frequency)), observed)[:, 1]
+
+
+@pytest.mark.parametrize("frequency", [[0.1, 0.8, 0.1], [0.3, 0.4, 0.3], [0.2, 0.5, 0.2, 0.1]])
+def test_many_untyped_ancestors_take_few_dead_ends(frequency):
+    pedigree, rng = herd(500, generations=25, sires=10), np.random.default_rng(0)
+    observed = np.array([drop_alleles(pedigree, rng, frequency) for _ in range(20)])
+    observed[:, :400] = -1
+    alleles = range(len(frequency))
+    assert findings(pedigree, alleles, observed, max_dead_ends=1000).size == 0
+    wrong = rng.permuted(observed[:3, 400:], axis=1)
+    found = findings(pedigree, alleles, np.hstack([observed[:3, :400], wrong]))
+    assert EXTENDED in found[:, 2] and UNDECIDED not in found[:, 2]
