@@ -1,6 +1,5 @@
-"""`gflflow plot`: any sample or family of a finished run, and its cohort, at any region."""
+"""`gflflow plot`: any sample or family of a finished run, and its cohort, at any place."""
 
-import difflib
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -8,19 +7,22 @@ from pathlib import Path
 
 import polars as pl
 
+from gflflow.cli.names import arrays_named, unknown, written
 from gflflow.errors import InputError
 from gflflow.evaluate.intervals import overlaps
 from gflflow.evaluate.regions import linkage
-from gflflow.files import atomic
 from gflflow.layout import Layout
 from gflflow.report.cluster_figure import Cloud
 from gflflow.report.clusters import cohort_at, verdicts
 from gflflow.report.figure import FORMATS, Panel, draw_signals
+from gflflow.report.genome_figure import Genome, draw_genomes
+from gflflow.report.phrases import size_of, whole_percent
 from gflflow.report.results import Results
 from gflflow.report.windows import Loci, Track
 from gflflow.stages.shared.finished import StoredSignals, load_fits, load_results, read_calls
 from gflflow.wording import counted
 
+GENOME = "genome"
 MAX_PANELS = 40
 _MAX_CARRIERS = 8
 _SAME_REGION = 0.8  # reciprocal overlap
@@ -41,6 +43,8 @@ def plot(
     results = load_results(paths)
     signals = StoredSignals(paths, results.members)
     loci = signals.loci
+    if region.strip().lower() == GENOME:
+        return _plot_genome(paths, results, signals, samples, family, out, file_format)
     span, region_id = find_region(region, results.regions, loci)
     chrom, start, end = span
     shown = loci.around(*span)
@@ -83,15 +87,45 @@ def plot(
     title = f"Chromosome {chrom}: {start:,}–{end:,}"
     if family is not None:
         title += f", family {family}" if family in results.pedigree["family"] else f", {family}"
-    try:
-        with atomic(out) as scratch, scratch.open("wb") as file:
-            draw_signals(panels, cloud, position, span, title, file, file_format)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write here: {error.strerror}", "Choose another --out.", out
-        ) from error
+    with written(out) as file:
+        draw_signals(panels, cloud, position, span, title, file, file_format)
     drawn = [counted(len(panels), "array")] * bool(panels) + ["the cohort"] * bool(cloud)
     return [*lines, f"Drew {' and '.join(drawn)} at {chrom}:{start}-{end} in {out}"]
+
+
+def _plot_genome(
+    paths: Layout,
+    results: Results,
+    signals: StoredSignals,
+    samples: Sequence[str],
+    family: str | None,
+    out: Path,
+    file_format: str,
+) -> list[str]:
+    if not samples and family is None and len(results.members) > _MAX_CARRIERS:
+        raise InputError(
+            "A whole genome is drawn by sample", "Name them with --sample or --family."
+        )
+    labels, lines = choose_arrays(results, samples, family, [])
+    wanted = pl.col("sample").is_in([results.kin.unit[array] for array in labels])
+    calls = pl.concat(piece.filter(wanted) for piece in read_calls(paths))
+    events = pl.concat([calls, results.mosaic], how="diagonal_relaxed")
+    loci, genome = signals.loci, Genome.of(signals.loci)
+    fits = load_fits(paths, [(array, chrom) for array in labels for chrom in loci.chromosomes])
+    failed, whole = (
+        set(results.members.filter(~pl.col("passed"))["sample"]),
+        slice(0, len(loci.position)),
+    )
+    panels = []
+    for array, label in labels.items():
+        notes = [label * (label != array), "failed QC" * (array in failed)]
+        fit = {chrom: fits.between(array, chrom, *loci.extent(chrom)) for chrom in loci.chromosomes}
+        own = genome.placed(events.filter(sample=results.kin.unit[array]))
+        track = Track(signals.lrr(array, whole), signals.baf(array, whole))
+        panels.append(Panel(array, list(filter(None, notes)), track, genome.placed_fit(fit), own))
+    with written(out) as file:
+        draw_genomes(panels, genome, file, file_format)
+    return [*lines, f"Drew the whole genome of {counted(len(panels), 'array')} in {out}"]
 
 
 def _cloud(
@@ -142,7 +176,7 @@ def find_region(text: str, regions: pl.DataFrame, loci: Loci) -> tuple[Span, str
     if not place:
         raise InputError(
             f"{text!r} is not a region, a chromosome or a place in this run",
-            "Give an ID from regions.tsv, a chromosome, or a place such as 3:1000000-2000000.",
+            "Give an ID from regions.tsv, a chromosome, a place such as 3:1000-9000, or genome.",
         )
     if not (chrom := chromosome(place[1])):
         known = ", ".join(list(loci.chromosomes)[:30])
@@ -161,11 +195,7 @@ def choose_arrays(
     members = results.members
     arrays: list[str] = []
     for name in samples:
-        matches = (members.filter(pl.col(key) == name) for key in ("sample", "unit", "subject"))
-        found = next((match for match in matches if len(match)), None)
-        if found is None:
-            raise _unknown("sample", name, [*members["sample"], *members["subject"]])
-        arrays += found["sample"].to_list()
+        arrays += arrays_named(members, name)["sample"].to_list()
     rank = {unit: index for index, unit in enumerate(dict.fromkeys(carriers))}
     labels = dict(members["sample", "role"].fill_null("").iter_rows())
 
@@ -208,14 +238,8 @@ def _family(results: Results, family: str) -> dict[str, str]:
     if not arrays:
         if len(people):
             raise InputError(f"No member of family {family!r} has an array", "Choose another.")
-        raise _unknown("family", family, results.pedigree["family"].drop_nulls().to_list())
+        raise unknown("family", family, results.pedigree["family"].drop_nulls().to_list())
     return arrays
-
-
-def _unknown(kind: str, name: str, known: Collection[str]) -> InputError:
-    close = difflib.get_close_matches(name, set(known), 3, 0.5) or sorted(set(known))[:3]
-    remedy = f"It has {', '.join(map(repr, close))}." if close else "It was run without a pedigree."
-    return InputError(f"This run has no {kind} {name!r}", remedy)
 
 
 def _finding(calls: pl.DataFrame, width: int, no_call: bool) -> list[str]:
@@ -227,7 +251,7 @@ def _finding(calls: pl.DataFrame, width: int, no_call: bool) -> list[str]:
         return [counted(len(calls), "call")]
     text = "LOH" if call["type"] == "cnloh" else counted(call["copy_number"], "copy", "copies")
     if call["aberrant_fraction"] is not None:
-        text += f" in {call['aberrant_fraction']:.0%}"
-    part = [f"over {length / 1e3:,.1f} kb"] if 2 * length < width else []
+        text += f" in {whole_percent(call['aberrant_fraction'])}%"
+    part = [f"over {size_of(length)}"] if 2 * length < width else []
     more = [f"and {counted(len(calls) - 1, 'shorter call')}"] * (len(calls) > 1)
     return [text + ", de novo" * (call["inheritance"] == "de_novo"), *part, *more]

@@ -20,7 +20,7 @@ _MOST_NAMED_BATCHES, _MOST_VECTOR_DOTS = 6, 3000
 
 
 class Cloud(NamedTuple):
-    """`points` has `odd`, `even`, `copies`, `expected`, `sex`, `batch`, `passed` and `chosen`."""
+    """`points` has the members, with `odd`, `even`, `copies`, `expected` and `chosen`."""
 
     title: str
     points: pl.DataFrame
@@ -109,7 +109,7 @@ def _dots(axes: Axes, points: pl.DataFrame, x: str, y: str, sex_linked: bool) ->
             "zorder": 3 - len(own) / len(points),
             "rasterized": len(own) > _MOST_VECTOR_DOTS,
         }
-        label = f"{words} ({len(own):,})"
+        label = f"{words} ({own.filter('passed')['unit'].n_unique():,})"
         keys += axes.plot(*own.filter("passed")[x, y], "o", mfc=fill, label=label, **style)
         axes.plot(*own.filter(~pl.col("passed"))[x, y], "x", **style)
     if not points["passed"].all():

@@ -12,6 +12,7 @@ import polars as pl
 from gflflow.columns import EXPECTED_COPIES, NO_CALL, SPAN
 from gflflow.evaluate.checks import BATCH_P
 from gflflow.evaluate.intervals import ranges
+from gflflow.report.carriers import copies_at
 from gflflow.report.results import Results
 from gflflow.report.windows import Loci, Signals
 
@@ -57,9 +58,11 @@ def listed_copies(results: Results, regions: pl.Series, wanted: pl.Expr) -> pl.D
     return pl.concat(
         table.join(places, on="region")
         .join(arrays, on="sample")
-        .select("array", region="place", copies=pl.col("copy_number").fill_null(NO_CALL))
+        .select(
+            "array", region="place", copies=pl.col("copy_number").fill_null(NO_CALL).clip(None, 127)
+        )
         .filter(wanted)
-        for table in results.genotypes(regions)
+        for table in copies_at(results, regions)
     ).sort("region", "array")
 
 

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, NamedTuple
 
 import matplotlib as mpl
@@ -62,9 +64,7 @@ def draw_signals(
     """Write one row for each panel, and below them one for the cohort."""
     heights = [_TOP + _ROW * len(panels) + _BOTTOM if panels else _TOP / 2]
     heights += [HEIGHT] if cloud else []
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure(figsize=(_WIDTH, sum(heights)))
+    with saved_figure(_WIDTH, sum(heights), file, file_format) as figure:
         grid = figure.add_gridspec(len(heights), height_ratios=heights)
         upper = figure.add_subfigure(grid[0])
         upper.text(0.015, 1 - 0.22 / heights[0], title, fontsize=10, fontweight="bold")
@@ -72,6 +72,16 @@ def draw_signals(
             _draw_panels(upper, panels, position, span, heights[0])
         if cloud:
             draw_cloud(figure.add_subfigure(grid[1]), cloud, _WIDTH)
+
+
+@contextmanager
+def saved_figure(
+    width: float, height: float, file: IO[bytes], file_format: str
+) -> Iterator[Figure]:
+    """A figure of so many inches, which is written when the block ends."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield (figure := Figure(figsize=(width, height)))
         figure.savefig(file, format=file_format, dpi=200, metadata=_UNDATED.get(file_format))
 
 
@@ -103,7 +113,7 @@ def _draw_panels(
     for column, words in enumerate(("Log R ratio", "B allele frequency")[:columns]):
         grid[0, column].set_title(words, fontsize=8.5, fontweight="bold")
         grid[-1, column].set_xlabel(f"Position on chromosome {span[0]} (Mb)")
-    _legend(figure, panels)
+    draw_legend(figure, panels)
 
 
 def _draw_lrr(axes: Axes, panel: Panel, position: np.ndarray, span: tuple[str, int, int]) -> None:
@@ -114,21 +124,21 @@ def _draw_lrr(axes: Axes, panel: Panel, position: np.ndarray, span: tuple[str, i
     low, high = np.nanmin(levels), np.nanmax(levels)
     low, high = np.floor(low - 1) if low < -1.3 else -1.5, np.ceil(high + 0.3) if high > 0.9 else 1
     axes.axhline(0, color="#b9c0c9", linewidth=0.6, zorder=1)
-    _dots(axes, panel, position, np.clip(lrr, low, high))
-    _levels(axes, panel.fit, panel.fit[:, 2], 1.1, 1)
+    draw_dots(axes, panel, position, np.clip(lrr, low, high))
+    draw_levels(axes, panel.fit, panel.fit[:, 2], 1.1, 1)
     axes.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
 
 
 def _draw_baf(axes: Axes, panel: Panel, position: np.ndarray) -> None:
-    _dots(axes, panel, position, np.clip(panel.track.baf, 0, 1))
+    draw_dots(axes, panel, position, np.clip(panel.track.baf, 0, 1))
     for level in (panel.fit[:, 3], 1 - panel.fit[:, 3]):
-        _levels(axes, panel.fit, level, 0.7, 0.4)
+        draw_levels(axes, panel.fit, level, 0.7, 0.4)
     axes.set_ylim(-0.05, 1.05)
     axes.set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
 
 
-def _dots(axes: Axes, panel: Panel, position: np.ndarray, values: np.ndarray) -> None:
+def draw_dots(axes: Axes, panel: Panel, position: np.ndarray, values: np.ndarray) -> None:
     measured = np.isfinite(values)
     count = int(measured.sum())
     if not count:
@@ -152,7 +162,9 @@ def _dots(axes: Axes, panel: Panel, position: np.ndarray, values: np.ndarray) ->
         )
 
 
-def _levels(axes: Axes, fit: np.ndarray, level: np.ndarray, width: float, opacity: float) -> None:
+def draw_levels(
+    axes: Axes, fit: np.ndarray, level: np.ndarray, width: float, opacity: float
+) -> None:
     known = np.isfinite(level)
     starts, ends = fit[known, :2].T / 1e6
     axes.hlines(level[known], starts, ends, colors=INKS["fit"], lw=width, alpha=opacity, zorder=3)
@@ -176,7 +188,7 @@ def _name(figure: SubFigure, axes: Axes, panel: Panel) -> None:
     )
 
 
-def _legend(figure: SubFigure, panels: list[Panel]) -> None:
+def draw_legend(figure: Figure | SubFigure, panels: list[Panel]) -> None:
     present = {state for panel in panels for state in panel.calls["state"]}
     keys = [
         Patch(color=state.color, label=state.label) for k, state in STATES.items() if k in present

@@ -7,6 +7,7 @@ import polars as pl
 
 from gflflow import __version__
 from gflflow.report.findings import Findings
+from gflflow.report.phrases import percent
 from gflflow.report.results import Results
 from gflflow.wording import counted
 
@@ -106,15 +107,6 @@ def _overlap_tile(results: Results) -> Tile:
     if len(results.overlap_summary):
         return Tile("Catalog overlap", "–", "no regions to compare", "overlap")
     return Tile("Catalog overlap", "–", "not assessed", "attention")
-
-
-def percent(share: float) -> str:
-    """Whole percentages, but never 0% or 100% for a share that is not."""
-    if 0 < share < 0.0005:
-        return "<0.1%"
-    if 0.9995 <= share < 1:
-        return ">99.9%"
-    return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
 
 
 def methods(results: Results, config: Mapping[str, Any], figures: Figures, markers: int) -> str:

@@ -4,7 +4,7 @@ import base64
 import gzip
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import isfinite
 from typing import Any
 
@@ -12,7 +12,9 @@ import numpy as np
 import polars as pl
 
 from gflflow.columns import EXPECTED_COPIES, NO_CALL, SPAN
+from gflflow.report.carriers import copies_at
 from gflflow.report.clusters import cohort_clusters, verdicts
+from gflflow.report.cytobands import Cytobands
 from gflflow.report.palette import INKS, STATES, genotype_color
 from gflflow.report.results import Results
 from gflflow.report.windows import (
@@ -90,35 +92,55 @@ class Payload:
         self.add_table("regions", regions, "regions.tsv", "most notable")
         self._add_genotypes(results, regions["region"].head(MAX_ROWS))
 
-    def add_cohort(self, results: Results, loci: Loci) -> None:
-        """Who there is, where the markers lie, and how many carry a call at each place."""
+    def add_cohort(self, results: Results) -> None:
+        """Who there is, and how many carry a call at each place."""
         counts = results.tally.by_unit.group_by(unit="sample").agg(n_calls=pl.sum("len"))
         units = results.units.join(counts, on="unit", how="left", maintain_order="left")
         self.data["units"] = _columns(units.with_columns(pl.col("n_calls").fill_null(0)))
         self.data["arrays"] = _columns(results.members["sample", "unit", "batch", "passed"])
         self.data["pedigree"] = _columns(results.pedigree)
+        self.data["frequency"] = _columns(carrier_counts(results.tally.by_span.filter("passed")))
 
+    def add_chromosomes(self, loci: Loci, wanted: Sequence[str], bands: Cytobands) -> list[str]:
+        """Where the markers lie. Of too many contigs, the `wanted` and the largest are kept."""
         names = list(loci.chromosomes)
         if len(names) > _MAX_CHROMOSOMES:
-            busiest = results.tally.by_span.group_by("chrom").agg(pl.sum("len"))
-            busiest = busiest.sort("len", "chrom", descending=True)
-            kept = set(busiest["chrom"].head(_MAX_CHROMOSOMES)) or set(names[:1])
+            largest = sorted(
+                names, key=lambda n: loci.chromosomes[n].start - loci.chromosomes[n].stop
+            )
+            kept = list(dict.fromkeys([*wanted, *largest]))[:_MAX_CHROMOSOMES]
             self.left_out["contigs"] = (
-                f"The cohort map shows the {len(kept)} of {len(names):,} contigs with most calls."
+                f"Figures of the genome show {len(kept)} of the {len(names):,} contigs, "
+                "starting with those that have calls."
             )
             names = [name for name in names if name in kept]
         self.data["chromosomes"] = [
-            _chromosome(name, loci.position[loci.chromosomes[name]]) for name in names
+            _chromosome(name, loci.position[loci.chromosomes[name]])
+            | {"bands": bands.get(name, [])}
+            for name in names
         ]
-        self.data["frequency"] = _columns(carrier_counts(results.tally.by_span.filter("passed")))
+        return names
+
+    def add_windows(
+        self, windows: list[Window], genome: list[Window], signals: Signals, load: FitLoader
+    ) -> None:
+        """The LRR, BAF and fit around events, and along whole chromosomes."""
+        both = windows + genome
+        fits = load({(array, window.chrom) for window in both for array in window.arrays})
+        coded = _windows(both, signals, fits)
+        self.data["windows"], self.data["genome"] = coded[: len(windows)], coded[len(windows) :]
 
     def add_signals(
-        self, results: Results, events: pl.DataFrame, signals: Signals, load: FitLoader
+        self,
+        results: Results,
+        events: pl.DataFrame,
+        genome: list[Window],
+        signals: Signals,
+        load: FitLoader,
     ) -> None:
-        """The LRR, BAF and fit of as many events as there is room for."""
+        """The signals of as many events as there is room for."""
         windows = choose_windows(results, events, signals.loci)
-        fits = load({(array, window.chrom) for window in windows for array in window.arrays})
-        self.data["windows"] = _windows(windows, signals, fits)
+        self.add_windows(windows, genome, signals, load)
         shown = {
             (results.kin.unit[array], window.chrom, window.start, window.end)
             for window in windows
@@ -170,14 +192,14 @@ class Payload:
         return _text(gzip.compress(text.encode(), compresslevel=1, mtime=0))
 
     def _add_genotypes(self, results: Results, regions: pl.Series) -> None:
-        """Copy numbers for the pedigree drawings, as runs of rows, one run for each region."""
-        units = results.units.with_row_index("index").drop_nulls("family")
+        """Copy numbers for pedigrees and lists of carriers, as one run of rows for each region."""
+        units = results.units.with_row_index("index")
 
-        def related(names: pl.Series) -> Iterator[pl.DataFrame]:
-            for table in results.genotypes(names if len(units) else names.clear()):
+        def listed(names: pl.Series) -> Iterator[pl.DataFrame]:
+            for table in copies_at(results, names):
                 yield table.join(units.select("index", sample="unit"), on="sample")
 
-        counts = pl.concat(table.group_by("region").len() for table in related(regions))
+        counts = pl.concat(table.group_by("region").len() for table in listed(regions))
         sizes = (
             regions.to_frame().join(counts, "region", "left", maintain_order="left").fill_null(0)
         )
@@ -185,11 +207,13 @@ class Payload:
         if len(kept) < len(sizes):
             kept = sizes.sort("len", "region").filter(pl.col("len").cum_sum() <= MAX_GENOTYPES)
             self.left_out["genotypes"] = (
-                f"Pedigree drawings lack copy numbers at the {len(sizes) - len(kept):,} regions "
+                f"Pedigrees and menus lack the genotypes of the {len(sizes) - len(kept):,} regions "
                 "with the most carriers. genotypes.tsv has them."
             )
-        rows = pl.concat(related(kept["region"])).join(kept.with_row_index("run"), on="region")
-        rows = rows.sort("run", "index").select("index", "copy_number", "copy_number_no_prior")
+        rows = pl.concat(listed(kept["region"])).join(kept.with_row_index("run"), on="region")
+        rows = rows.sort("run", "index").select(
+            "index", "copy_number", "copy_number_no_prior", pl.col("uncertain").cast(pl.Int8)
+        )
         self.data["genotypes"] = {"runs": _columns(kept), "rows": _columns(rows)}
 
 

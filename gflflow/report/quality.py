@@ -1,9 +1,12 @@
 """Which samples stand out."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
+
+from gflflow.report.results import Results
+from gflflow.wording import counted
 
 # Column, its name in words, and the setting under `qc` that limits it.
 METRICS = (
@@ -22,12 +25,42 @@ _NEGLIGIBLE = {"baf_drift": 0.002, "waviness": 0.01, "missingness": 0.005, "n_ca
 TELLING_CHROMOSOMES = 15
 ODD_DOSE = 0.2  # copies
 _FINDINGS = ("aneuploidy", "mosaic_aneuploidy", "uniparental_disomy")
+_FAULTS = {
+    "lrr_sd": "noisy intensities",
+    "baf_sd": "noisy allele frequencies",
+    "baf_drift": "allele frequencies that stray from their bands",
+    "waviness": "waves along the chromosomes",
+    "missingness": "many markers without a value",
+    "n_calls": "many calls",
+}
+_PAIRS = {"parent_child": "parent-child", "siblings": "sibling", "second_degree": "second-degree"}
 _FLAGS = {
+    "contaminated": "contaminated with someone else's DNA",
     "polyploid": "three copies of the whole genome",
     "duplicate": "the same genome as another subject",
     "identity_mismatch": "another genome than an array of its subject, so it is analyzed apart",
     "sex_mismatch": "another sex than its subject's other arrays",
 }
+
+
+class Review(NamedTuple):
+    """`qc` has the doubtful arrays first, each with its `concern` in words."""
+
+    qc: pl.DataFrame
+    pairs: pl.DataFrame
+    limits: Mapping[str, float]
+
+
+def review(results: Results, chromosomes: Collection[str], limits: Mapping[str, float]) -> Review:
+    qc = mark_odd_doses(mark_outliers(results.qc))
+    doubts = "passed", pl.col("flags").is_null(), pl.col("outlier").is_null(), ~pl.col("odd_dose")
+    qc = qc.sort(doubts, maintain_order=True)
+    pairs = mark_odd_pairs(results.relatedness, len(chromosomes))
+    has_sex = not {"X", "Y", "Z", "W"}.isdisjoint(chromosomes)
+    unsexed = set(results.members.filter(sex=0)["sample"]) if has_sex else set()
+    found = _concerns(qc, pairs, unsexed, limits).with_row_index("rank")
+    qc = qc.join(found, on="sample", how="left", maintain_order="left")
+    return Review(qc.sort("rank", nulls_last=True, maintain_order=True).drop("rank"), pairs, limits)
 
 
 def mark_outliers(qc: pl.DataFrame) -> pl.DataFrame:
@@ -84,9 +117,31 @@ def mark_odd_pairs(relatedness: pl.DataFrame, chromosomes: int) -> pl.DataFrame:
     )
 
 
-def concerns(
-    qc: pl.DataFrame, pairs: pl.DataFrame, unsexed: Collection[str]
-) -> list[tuple[str, str]]:
+def kinship_notices(pairs: pl.DataFrame) -> list[str]:
+    """Sentences on the `unexpected` pairs. Duplicates and refuted parents are arrays' concerns."""
+    odd = pairs.filter("unexpected", pl.col("observed") != "duplicate")
+    undeclared = odd.filter(expected="unrelated")["observed"].to_list()
+    counts = [
+        counted(undeclared.count(relation), f"{words} pair")
+        for relation, words in _PAIRS.items()
+        if relation in undeclared
+    ]
+    notices = []
+    if counts:
+        notices.append(
+            f"The SNPs show relatives that no pedigree declares: {', '.join(counts)}. "
+            "Declare them with --pedigree to call them jointly and to find de novo CNVs."
+        )
+    if count := len(odd.filter(~pl.col("expected").is_in(["unrelated", "duplicate"]))):
+        notices.append(
+            f"The SNPs show another relationship than declared in {counted(count, 'pair')}."
+        )
+    return notices
+
+
+def _concerns(
+    qc: pl.DataFrame, pairs: pl.DataFrame, unsexed: Collection[str], limits: Mapping[str, float]
+) -> pl.DataFrame:
     """Each array that needs a look, once, with all the reasons. `qc` has `outlier`.
 
     Changes of chromosomes are findings, and no concern. `unsexed` were not called on X and Y.
@@ -101,9 +156,12 @@ def concerns(
         flags = [flag for flag in (row["flags"] or "").split(";") if flag and flag not in _FINDINGS]
         flags = [flag for flag in flags if flag != "duplicate" or row["sample"] not in told]
         told.add(row["twin"])
-        reasons = [_reason(flag, row) for flag in flags]
-        if row["passed"] and row["outlier"]:
-            reasons.append(f"far above the other samples in {row['outlier']}")
+        reasons = [_reason(flag, row, limits) for flag in flags]
+        reasons += [
+            f"{_FAULTS[column]} ({label} {round(row[column], 3):,}, far above the other samples)"
+            for column, label, _ in METRICS
+            if row["passed"] and label in (row["outlier"] or "").split("; ")
+        ]
         if row["passed"] and row["missing_runs"]:
             place = row["missing_runs"].split(";")[0]
             reasons.append(f"no values at {place}, which may hide a homozygous deletion")
@@ -113,15 +171,17 @@ def concerns(
             text = "; ".join(["failed QC"] * (not row["passed"]) + reasons)
             found.append((row["passed"], flags == ["duplicate"], row["sample"], text))
     # A study may have many repeats on purpose, which must not hide the rest.
-    return [row[2:] for row in sorted(found, key=lambda row: row[:2])]
+    rows = [row[2:] for row in sorted(found, key=lambda row: row[:2])]
+    return pl.DataFrame(rows, {"sample": pl.String, "concern": pl.String}, orient="row")
 
 
-def _reason(flag: str, row: Mapping[str, Any]) -> str:
-    for column, label, _ in METRICS:
-        if flag == column:
-            return f"{label} {row[column]:.3g}"
+def _reason(flag: str, row: Mapping[str, Any], limits: Mapping[str, float]) -> str:
+    for column, label, setting in METRICS:
+        if flag == column and row[column] is not None:
+            limit = f", limit {limits[setting]:g}" if setting and setting in limits else ""
+            return f"{_FAULTS[column]} ({label} {row[column]:.3g}{limit})"
     if flag == "contaminated" and row["contamination"]:
-        return f"{row['contamination']:.0%} of the DNA is someone else's"
+        return f"contaminated: {row['contamination']:.0%} of the DNA is someone else's"
     if flag == "duplicate" and row["twin"]:
         return f"the same genome as {row['twin']}"
     if flag == "sex_mismatch" and row["declared_sex"] not in (None, row["inferred_sex"]):
@@ -129,4 +189,4 @@ def _reason(flag: str, row: Mapping[str, Any]) -> str:
     if (role := flag.removesuffix("_mismatch")) in ("father", "mother"):
         fits = row[f"{role}_fits"]
         return f"SNPs refute the declared {role}" + (f", and {fits} fits" if fits else "")
-    return _FLAGS.get(flag, flag)
+    return _FLAGS.get(flag) or _FAULTS.get(flag) or flag.replace("_", " ")

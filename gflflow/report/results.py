@@ -13,8 +13,17 @@ from gflflow.columns import SPAN, Columns
 # By sex: unknown, male, female.
 _CHILD = ("child", "son", "daughter")
 _SIBLING = ("sibling", "brother", "sister")
+_NOT_SAME = ("parent_child", "siblings", "second_degree", "unrelated")
 _BY_UNIT: Columns = {"sample": pl.String, "type": pl.String}
 _BY_SPAN: Columns = {**SPAN, "type": pl.String, "passed": pl.Boolean}
+
+# What is kept of every call that the report leaves out, to count each region's carriers.
+CARRIED = pl.Schema(
+    {"region": pl.Categorical(), "sample": pl.Categorical(), "copy_number": pl.Int16()}
+)
+# Runs of release 0.2.0 lack these.
+_NEWER_CALLS: Columns = {"minor_copy_number": pl.Int64, "origin": pl.String}
+_NEWER_QC: Columns = dict.fromkeys(("roh_share", "purity", "ploidy"), pl.Float64)
 
 
 class Tally(NamedTuple):
@@ -59,6 +68,12 @@ class Results:
     disomy: pl.DataFrame
     discordant: pl.DataFrame
     omitted: Tally = field(default_factory=Tally)
+    omitted_carriers: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=CARRIED))
+
+    def __post_init__(self) -> None:
+        for name in "calls", "mosaic", "discordant":
+            object.__setattr__(self, name, _with_columns(getattr(self, name), _NEWER_CALLS))
+        object.__setattr__(self, "qc", _with_columns(self.qc, _NEWER_QC))
 
     @cached_property
     def tally(self) -> Tally:
@@ -111,6 +126,44 @@ class Results:
     @cached_property
     def kin(self) -> "Kin":
         return Kin(self.members, self.pedigree)
+
+    def related(self, array: str, relation: str) -> list[str]:
+        """The arrays whose SNPs show them to be so related to this one."""
+        return self._relatives.get((array, relation), [])
+
+    def alike(self, array: str) -> list[str]:
+        """The other arrays with this one's genome, in the order of the run."""
+        subject = self.kin.subject[self.kin.unit[array]]
+        same = {name for name, _ in self.kin.arrays(subject)} - {array}
+        same -= {name for other in _NOT_SAME for name in self.related(array, other)}
+        same |= set(self.related(array, "duplicate"))
+        return [name for name in self.kin.unit if name in same] if same else []
+
+    def first_alike(self, array: str) -> str | None:
+        """What an array is compared with if no parent line is named. Tumors are left out."""
+        if array in self._tumors:
+            return None
+        sound = set(self.members.filter("passed")["sample"]) - self._tumors
+        return next((name for name in self.alike(array) if name in sound), None)
+
+    @cached_property
+    def _tumors(self) -> set[str]:
+        return set(self.members.filter(role="tumor")["sample"])
+
+    @cached_property
+    def _relatives(self) -> dict[tuple[str, str], list[str]]:
+        found = defaultdict(list)
+        for a, b, relation in self.relatedness["sample_a", "sample_b", "observed"].iter_rows():
+            found[a, relation].append(b)
+            found[b, relation].append(a)
+        return dict(found)
+
+
+def _with_columns(table: pl.DataFrame, types: Columns) -> pl.DataFrame:
+    return table.with_columns(
+        (pl.col(name) if name in table.columns else pl.lit(None)).cast(kind).alias(name)
+        for name, kind in types.items()
+    )
 
 
 class Kin:

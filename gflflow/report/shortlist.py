@@ -1,23 +1,27 @@
 """Which of a large cohort's calls the page is made from. The others are only counted."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import polars as pl
 
 from gflflow.columns import SPAN
 from gflflow.report.findings import may_be_found
-from gflflow.report.results import Results
+from gflflow.report.results import CARRIED, Results
 
 MOST_CALLS = 150_000
 
 
 def with_shortlist(
-    results: Results, pieces: Iterable[pl.DataFrame], limit: int = MOST_CALLS
+    results: Results,
+    pieces: Iterable[pl.DataFrame],
+    limit: int = MOST_CALLS,
+    units: Collection[str] = (),
 ) -> Results:
-    """The results with all calls that may be findings, and `limit` of the others."""
+    """The results with all calls that may be findings or are of `units`, and `limit` others."""
     notable, kept, omitted, count = [], list[pl.DataFrame](), results.omitted, 0
-    is_notable = may_be_found(results)
+    carriers = [results.omitted_carriers]
+    is_notable = may_be_found(results) | pl.col("sample").is_in(list(units))
     for piece in pieces:
         piece = piece.with_row_index("row", count).with_columns(notable=is_notable)
         count += len(piece)
@@ -27,8 +31,9 @@ def with_shortlist(
             # More calls only move a call down, so one that is dropped would never come back.
             ranked = _best_first(pl.concat(kept), results.passed)
             kept, omitted = [ranked[:limit]], omitted.plus(ranked[limit:], results.passed)
+            carriers.append(ranked[limit:].select(*CARRIED).cast(CARRIED))
     calls = pl.concat(notable + kept).sort("row").drop("row", "notable")
-    return replace(results, calls=calls, omitted=omitted)
+    return replace(results, calls=calls, omitted=omitted, omitted_carriers=pl.concat(carriers))
 
 
 def _best_first(calls: pl.DataFrame, passed: pl.Series) -> pl.DataFrame:

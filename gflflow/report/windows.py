@@ -1,6 +1,7 @@
 """Which signals the page shows, within fixed budgets of reading and of size."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple, Protocol
@@ -32,6 +33,16 @@ class Loci(NamedTuple):
         loci = self.chromosomes[chrom]
         first, stop = np.searchsorted(self.position[loci], [start, end + 1]).tolist()
         return slice(loci.start + first, loci.start + stop)
+
+    def extent(self, chrom: str) -> tuple[int, int]:
+        """The positions of a chromosome's first and last markers."""
+        position = self.position[self.chromosomes[chrom]]
+        return int(position[0]), int(position[-1])
+
+    def share(self, chrom: str, start: int, end: int) -> float:
+        """Of the chromosome's markers, those in a span."""
+        inner, loci = self.within(chrom, start, end), self.chromosomes[chrom]
+        return (inner.stop - inner.start) / (loci.stop - loci.start)
 
     def around(self, chrom: str, start: int, end: int) -> slice:
         """The loci of a span, and enough on each side to show the normal level."""
@@ -70,10 +81,25 @@ class Window:
     end: int
     loci: slice
     arrays: set[str] = field(default_factory=set)
+    step: int = 0  # Every so many markers are drawn. By default, as many as a track has room for.
+
+    def __post_init__(self) -> None:
+        self.step = self.step or max(1, -(-self.size // MAX_POINTS_PER_TRACK))
 
     @property
-    def step(self) -> int:
-        return max(1, -(-(self.loci.stop - self.loci.start) // MAX_POINTS_PER_TRACK))
+    def size(self) -> int:
+        return int(self.loci.stop - self.loci.start)
+
+
+def genome_windows(
+    loci: Loci, chromosomes: Collection[str], arrays: set[str], points: int
+) -> list[Window]:
+    """A window for each chromosome, with about so many points in all."""
+    step = -(-len(loci.position) // points)
+    return [
+        Window(name, *loci.extent(name), loci.chromosomes[name], arrays, step)
+        for name in chromosomes
+    ]
 
 
 def ranked_events(results: Results) -> pl.DataFrame:
@@ -126,26 +152,53 @@ def ranked_events(results: Results) -> pl.DataFrame:
     return events.sort(~pl.col("passed"), queue, "urgency", maintain_order=True)
 
 
+@dataclass
+class _Budget:
+    """What is left to spend on signals."""
+
+    values: int = MAX_VALUES_READ
+    points: int = MAX_POINTS
+    tracks: int = MAX_TRACKS
+
+    def add(self, windows: list[Window], arrays: set[str]) -> None:
+        """Put the arrays in all of the windows, if there is room for that."""
+        new = [(window, len(arrays) - len(arrays & window.arrays)) for window in windows]
+        values = sum(count * window.size for window, count in new)
+        points = sum(count * window.size // window.step for window, count in new)
+        tracks = sum(count for _, count in new)
+        if values <= self.values and points <= self.points and tracks <= self.tracks:
+            self.values -= values
+            self.points -= points
+            self.tracks -= tracks
+            for window in windows:
+                window.arrays |= arrays
+
+
 def choose_windows(results: Results, events: pl.DataFrame, loci: Loci) -> list[Window]:
-    """Take events in order, each with its relatives, for as long as the budgets allow."""
+    """Take events in order, for as long as the budgets allow.
+
+    Each gets its sample's nearest relatives. What is left goes to whole families, and then to
+    everyone, so that in a small study any member of a pedigree or dot of a plot can be opened.
+    """
     windows: dict[tuple[str, int, int], Window] = {}
-    points = values = tracks = 0
+    views, budget = [], _Budget()
     panels = cache(lambda unit: {array for array, _ in results.kin.panels(unit, PANELS)})
     for unit, chrom, start, end in events["sample", "chrom", "start", "end"].head(MAX_VIEWS).rows():
         span = (chrom, start, end)
-        if span not in windows:
-            if len(windows) == MAX_WINDOWS:
-                continue
+        if span not in windows and len(windows) < MAX_WINDOWS:
             windows[span] = Window(*span, loci.around(*span))
-        window = windows[span]
-        arrays = panels(unit) - window.arrays
-        more = len(arrays) * (window.loci.stop - window.loci.start)
-        if values + more <= MAX_VALUES_READ and points + more // window.step <= MAX_POINTS:
-            values, points = values + more, points + more // window.step
-            tracks += len(arrays)
-            window.arrays |= arrays
-        if tracks >= MAX_TRACKS:
-            break
+        if span in windows and budget.tracks:
+            budget.add([windows[span]], panels(unit))
+            views.append((windows[span], unit))
+
+    family_of = dict(results.units.drop_nulls("family")["unit", "family"].iter_rows())
+    families = defaultdict(set)
+    for array, unit in results.kin.unit.items():
+        families[family_of.get(unit)].add(array)
+    for window, unit in views:
+        if unit in family_of:
+            budget.add([window], families[family_of[unit]])
+    budget.add(list(windows.values()), set(results.kin.unit))
     return [window for window in windows.values() if window.arrays]
 
 

@@ -119,7 +119,7 @@ def test_a_place_without_calls_shows_the_cohort_alone(demo_run, tmp_path):
 
 
 def test_plots_and_the_report_need_nothing_under_work(demo_run, call, make_job, tmp_path):
-    paths = copy_run(demo_run, tmp_path / "run")
+    paths = copy_run(demo_run, tmp_path / demo_run.root.name)
     job = make_job("report", paths.root)
     job.config = load_settings(paths)
     shutil.rmtree(paths.work)
@@ -127,9 +127,7 @@ def test_plots_and_the_report_need_nothing_under_work(demo_run, call, make_job, 
         plot(run.root, call["region"], tmp_path / name, family="F1")
     assert (tmp_path / "a.svg").read_bytes() == (tmp_path / "b.svg").read_bytes()
     report.run(job)
-    assert paths.report.read_text() == demo_run.report.read_text().replace(
-        f"report: {demo_run.root.name}", "report: run"
-    )
+    assert paths.report.read_text() == demo_run.report.read_text()
 
     (paths.results / "lrr_corrected/c.0.0").write_bytes(b"short!")
     with pytest.raises(InputError, match=r"c\.0\.0: is missing or cut short.*rerun"):

@@ -116,5 +116,28 @@ def page_of(cohort, results=None, signals=None, **about):
         "study", config, len(cohort.markers), figures if len(results.pedigree) else {}, [], []
     )
     signals = signals or SimulatedSignals(cohort)
-    findings = Findings(results, signals.loci.chromosomes)
+    findings = Findings(results, signals.loci)
     return render_page(results, findings, replace(run, **about), signals, lambda _: Fits(segments))
+
+
+def with_arrays(results, samples, **values):
+    """Results in which some arrays have other values in qc.tsv, `passed` among them."""
+
+    def changed(table):
+        chosen = pl.col("sample").is_in(samples)
+        return table.with_columns(
+            pl.when(chosen).then(pl.lit(value)).otherwise(name).alias(name)
+            for name, value in values.items()
+            if name in table.columns
+        )
+
+    return replace(results, qc=changed(results.qc), members=changed(results.members))
+
+
+def events_of(*rows):
+    """A table like mosaic.tsv, from sample, span, copies and the share of cells."""
+    names = ["sample", *PLACE, "copy_number", "aberrant_fraction"]
+    kind = pl.col("copy_number").replace_strict({1: "loss", 2: "cnloh", 3: "gain"})
+    table = pl.DataFrame(rows, names, orient="row")
+    table = table.with_columns(type=kind, expected_copy_number=2, n_markers=100, quality=99)
+    return with_states(conform(table, columns.CALLS))

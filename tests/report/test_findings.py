@@ -13,6 +13,7 @@ from gflflow import simulate as sim
 from gflflow.cli.terminal import summary
 from gflflow.layout import Layout
 from gflflow.loci import RECURRENT
+from gflflow.report.carriers import with_carrier_counts
 from gflflow.report.clusters import verdicts
 from gflflow.report.findings import Findings
 from gflflow.report.palette import with_states
@@ -20,7 +21,7 @@ from gflflow.report.quality import mark_odd_pairs
 from gflflow.report.shortlist import with_shortlist
 from gflflow.report.windows import Loci
 from gflflow.stages import exports, report
-from gflflow.stages.shared.finished import load_results, read_calls
+from gflflow.stages.shared.finished import StoredSignals, load_results, read_calls
 from tests.cohorts import GAIN, LOSS, Run, blank, nuclear, plant
 from tests.report.studies import SimulatedSignals, conform, page_of, results_of
 
@@ -74,12 +75,13 @@ def test_a_shortlist_keeps_the_findings_the_counts_and_each_regions_best_call(ev
         bare, calls = load_results(paths), pl.concat(read_calls(paths))
         whole, limit = replace(bare, calls=calls), len(bare.regions) * (paths is demo_run)
         short = with_shortlist(bare, calls.iter_slices(3), limit)
-        chromosomes = set(calls["chrom"])
+        loci = StoredSignals(paths, bare.members).loci
         for name in "recurrent", "large_rare", "de_novo", "chromosomes":
-            lists = (getattr(Findings(own, chromosomes), name) for own in (short, whole))
+            lists = (getattr(Findings(own, loci), name) for own in (short, whole))
             assert_frame_equal(*lists)
         for tallies in zip(short.tally, whole.tally, strict=True):
             assert_frame_equal(*tallies, check_row_order=False)
+        assert_frame_equal(*(with_carrier_counts(own, bare.regions) for own in (short, whole)))
     assert len(short.calls) < len(calls) == short.tally.total()
     best = (own.group_by("region").agg(pl.max("quality")) for own in (short.calls, calls))
     assert_frame_equal(*best, check_row_order=False)
@@ -92,7 +94,7 @@ def test_the_first_screen_leads_with_the_findings(visit, eventful):
         return [text.strip() for text in page.locator(f"#{name} li a").all_inner_texts()]
 
     assert lines("recurrent-findings") == ["S02 22q11.2 proximal A-D loss"]
-    assert [re.sub(r"\.\d", "", line) for line in lines("large-rare")] in (
+    assert [re.sub(r"\.\d+", "", line) for line in lines("large-rare")] in (
         [f"S04 {size} Mb gain", f"kid0 1 Mb loss{origin}"]
         for size in (2, 3)
         for origin in ("", ", paternal allele", ", maternal allele")
@@ -117,7 +119,7 @@ def test_the_first_screen_leads_with_the_findings(visit, eventful):
 def test_a_failed_sample_is_listed_once_and_odd_ones_are_named(visit, eventful):
     page = visit(eventful.report.read_text(encoding="utf-8"))
     text = page.inner_text("#summary")
-    assert text.count("S06") == 1 and "S06: failed QC; LRR SD" in text
+    assert text.count("S06") == 1 and "S06: failed QC; noisy intensities (LRR SD" in text
     assert "S12: the same genome as twin" in text and text.count("same genome") == 1
     assert set(page.locator("#dose-figure .named title").all_text_contents()) - {"S06"} == {
         "S01",
@@ -236,7 +238,7 @@ def test_a_trisomy_is_one_finding_and_a_shared_or_flagged_cnv_is_not_rare(cohort
         qc=results.qc.with_columns(aneuploidy=pl.when(sample=names[0]).then(pl.lit("21:3"))),
         recurrent=conform(calls.head(1).with_columns(locus=pl.lit("21q")), RECURRENT),
     )
-    findings = Findings(results, ["21", "22"])
+    findings = Findings(results, SimulatedSignals(cohort).loci)
     assert findings.labels().to_list() == ["aneuploidy", *[None] * 4, "large rare"]
     assert findings.chromosomes["what"].to_list() == ["3 copies of chromosome 21"]
 

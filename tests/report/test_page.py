@@ -12,6 +12,7 @@ from gflflow import columns
 from gflflow import simulate as sim
 from gflflow.report.palette import STATES
 from gflflow.tables import read_table
+from tests.report.reading import column, count, drawn_people, title_of
 from tests.report.studies import SimulatedSignals, genotypes_of, page_of, results_of
 
 
@@ -28,31 +29,6 @@ def results(cohort):
 @pytest.fixture(scope="module")
 def text(cohort, results):
     return page_of(cohort, results)
-
-
-def column(page, table, title):
-    index = page.locator(f"#{table}-table th").all_text_contents().index(title)
-    return page.locator(f"#{table}-table td:nth-child({index + 1})").all_text_contents()
-
-
-def count(page, table):
-    text = page.text_content(f"#{table}-table .count")
-    return 0 if text == "No matches" else int(text.split()[-1].replace(",", ""))
-
-
-def title_of(call):
-    return f"{call['sample']} · {call['chrom']}:{call['start']:,}–{call['end']:,}"
-
-
-def drawn_people(page):
-    """Name -> x, y, copy number and whether an error is marked."""
-    pairs = page.eval_on_selector_all(
-        ".person",
-        """nodes => nodes.map(node => [node.firstChild.textContent, [
-            node.transform.baseVal[0].matrix.e, node.transform.baseVal[0].matrix.f,
-            node.querySelector('.copies').textContent, !!node.querySelector('.error')]])""",
-    )
-    return dict(pairs)
 
 
 def test_it_opens_on_a_de_novo_call_with_parents_and_pedigree(visit, text, cohort, results):
@@ -111,7 +87,7 @@ def test_sorting_searching_paging_and_choosing(visit, text, results):
         "(nothing[": calls.clear(),
         f"{call['sample']} chr{call['chrom']}:{call['start']}-{call['end']}": [call],
     }.items():
-        page.fill("#calls-table input", query)
+        page.fill("#calls-table input[type=search]", query)
         assert count(page, "calls") == len(expected), query
     page.click("#calls-table tbody tr")
     assert page.text_content("#viewer-title").startswith(title_of(call))
@@ -124,7 +100,7 @@ def test_a_region_shows_the_true_copy_numbers_in_the_pedigree(visit, text, cohor
     untyped = set(cohort.people.filter(~pl.col("typed"))["person"])
     common = results.regions.sort("n_carriers").group_by("linkage", maintain_order=True).last()
     for region in common.iter_rows(named=True):
-        page.fill("#regions-table input", f"{region['chrom']}:{region['start']}")
+        page.fill("#regions-table input[type=search]", f"{region['chrom']}:{region['start']}")
         page.click("#regions-table tbody tr")
         carriers = results.calls.filter(region=region["region"])
         truth = dict(carriers["sample", "copy_number"].rows())
@@ -186,7 +162,12 @@ def test_failures_outliers_warnings_and_overlap_are_shown(visit, cohort, results
     changed = replace(results, qc=qc, overlap_summary=summary)
     page = visit(page_of(cohort, changed, warnings=["Sex differs."], skipped=["No genes."]))
     attention = page.inner_text("#attention")
-    for words in (f"{failed}: failed QC; noisy", f"{odd}: far above", "Sex differs.", "No genes."):
+    for words in (
+        f"{failed}: failed QC; noisy",
+        f"{odd}: noisy intensities (LRR SD 0.3, far above",
+        "Sex differs.",
+        "No genes.",
+    ):
         assert words in attention
     assert page.locator(".outlier title").all_text_contents() == [failed, odd]
     assert column(page, "qc", "Sample")[:2] == [failed, odd]
@@ -321,9 +302,9 @@ def test_ten_thousand_samples_fit_and_the_page_says_what_it_lacks(visit):
     assert page.locator("#cluster-figure .cohort > circle").count() == 1, "the carrier is ringed"
     assert count(page, "qc") == 10_000
     assert page.locator(".track").count() >= 3
-    page.fill("#calls-table input", "de novo")
+    page.fill("#calls-table input[type=search]", "de novo")
     assert count(page, "calls") == len(calls.filter(inheritance="de_novo"))
-    page.fill("#calls-table input", "unknown")
+    page.fill("#calls-table input[type=search]", "unknown")
     page.click("#calls-table th:has-text('Quality') button")
     page.click("#calls-table tbody tr")
     assert page.text_content("#signal-figure code").startswith("gflflow plot . ")
@@ -356,5 +337,5 @@ def test_a_page_that_is_too_large_sheds_calls_but_not_de_novo_ones(
     assert f"20 of the {len(calls)} calls" in page.inner_text("#left-out")
     assert count(page, "calls") == 20
     assert re.fullmatch(r"(GENE\d+,){10,40}…", column(page, "calls", "Genes")[0])
-    page.fill("#calls-table input", "de novo")
+    page.fill("#calls-table input[type=search]", "de novo")
     assert count(page, "calls") == len(calls.filter(inheritance="de_novo"))

@@ -6,7 +6,7 @@ const NAMED_PER_METRIC = 5;
 function drawQuality() {
   const [top, bottom] = [30, 200];
   const width = WIDTH / Math.max(data.metrics.length, 4);
-  const drawing = canvas(WIDTH, bottom + 12, "Quality metrics of each array");
+  const drawing = canvas(WIDTH, bottom + 24, "Quality metrics of each array");
   data.metrics.forEach(({ column, label: title, limit }, index) => {
     const left = index * width + 44;
     const rows = tables.qc.filter((row) => row[column] != null);
@@ -27,9 +27,11 @@ function drawQuality() {
     for (const point of points.filter(standsOut).sort((a, b) => a.y - b.y).slice(0, NAMED_PER_METRIC)) {
       floor = Math.max(point.y, floor + 11);
       if (floor > bottom + 6) break;
+      const name = wrap(point.row.sample, 13);
       drawing.append(svg("g", { class: "outlier" }, tooltip(point.row.sample),
         stroke(`M${point.x + 4} ${point.y}L${left + 62} ${floor}`, { stroke: "#b9c0c9" }),
-        label(left + 64, floor + 3.5, shorten(point.row.sample, 12), { "font-size": 10.5, fill: INK.fit })));
+        name.map((text, i) => label(left + 64, floor + 3.5 + 10 * i, text, { "font-size": 9.5, fill: INK.fit }))));
+      floor += 10 * (name.length - 1);
     }
   });
   present("qc-figure", drawing);

@@ -28,13 +28,13 @@ function clusterPoints(region) {
   ].filter(Boolean);
 }
 
-/** Draw the cluster plot, and return its caption. */
-function drawClusters(unit, region) {
+/** Draw the cluster plot, and return its caption. A click on a dot calls `choose` with its sample. */
+function drawClusters(unit, region, choose) {
   const figure = byId("cluster-figure");
   figure.replaceChildren();
   if (!region || arrays.length < 2) return "";
   if (!clusterIndex.has(region.region)) {
-    figure.append(plotCommand("this region's cluster plot", region.region, unit));
+    figure.append(commandNote("this region's cluster plot", plotCommand(region.region, unit.unit)));
     return "";
   }
   const points = clusterPoints(region);
@@ -51,9 +51,22 @@ function drawClusters(unit, region) {
     stroke(`M${left} ${bottom}L${right} ${top}`, { stroke: "#d9dde3" }));
 
   const groups = genotypeGroups(points, region);
-  const draw = (name, place) => svg("g", { class: name },
-    groups.slice().sort((a, b) => b.members.length - a.members.length).map((group) => drawGenotype(group, place, points.length)),
-    points.filter((point) => point.unit === unit).map((point) => ring(...place(point), 7, INK.fit)));
+  const placed = [];
+  const draw = (name, place) => {
+    placed.push(...points.map((point) => ({ point, at: place(point) })));
+    return svg("g", { class: name },
+      groups.slice().sort((a, b) => b.members.length - a.members.length).map((group) => drawGenotype(group, place, points.length)),
+      points.filter((point) => point.unit === unit).map((point) => ring(...place(point), 7, INK.fit)));
+  };
+  const nearest = (event) => {
+    const pointer = pointerIn(drawing, event);
+    const distance = ({ at }) => Math.hypot(at[0] - pointer.x, at[1] - pointer.y);
+    return placed.filter((dot) => distance(dot) < 7).sort((a, b) => distance(a) - distance(b))[0]?.point;
+  };
+  furnish(drawing, {
+    click: (event) => nearest(event) && choose(nearest(event).unit),
+    pointermove: (event) => { drawing.style.cursor = nearest(event) ? "pointer" : ""; },
+  }, []);
   drawing.append(draw("cohort", (point) => [x(point.odd), y(point.even)]));
 
   let side = right + 40;
@@ -66,14 +79,14 @@ function drawClusters(unit, region) {
       ...batchNames.map((name, k) => svg("g", {}, tooltip(name),
         box(column.get(name), top, width, bottom - top, INK.fit, { opacity: k % 2 ? 0.04 : 0 }),
         batchNames.length <= MOST_NAMED_BATCHES
-          && label(column.get(name) + width / 2, bottom + 15, shorten(name, Math.floor(width / 6)), { ...CENTER, "font-size": 10.5 }))),
+          && label(column.get(name) + width / 2, bottom + 15, shortener(batchNames, Math.floor(width / 6))(name), { ...CENTER, "font-size": 10.5 }))),
       draw("batches", (point) => [column.get(point.batch) + width * (0.15 + 0.7 * scatter(point.array)), y((point.odd + point.even) / 2)]));
     side = frame.right + 30;
   }
   drawing.append(drawChecks(side, groups, region));
   present("cluster-figure", drawing);
   return [
-    "Each dot is an array, and the chosen sample is ringed. A cross failed QC.",
+    "Each dot is an array, and the chosen sample is ringed. Click a dot to see its signal. A cross failed QC, and the key counts the samples that passed.",
     "A real CNV gives separate clusters along the diagonal; one smear, cut into colors, is doubtful.",
     region.linkage !== "autosomal" && "LRR is 0 at the usual copies of each sex.",
     data.clusters.arrays.length < arrays.length && `Drawn are ${commas(data.clusters.arrays.length)} of the `
@@ -103,11 +116,12 @@ function drawGenotype({ members, color }, place, total) {
 
 function drawChecks(left, groups, region) {
   const { checks, verdicts } = data.clusters;
+  const passedIn = (members) => new Set(members.filter(({ unit }) => unit.passed).map(({ unit }) => unit)).size;
   let y = CLUSTER.top - 8;
   const lines = verdicts[checks[clusterIndex.get(region.region)]].map(([result, meaning, doubtful]) => svg("g", { class: "check" },
     label(left, y += 20, result, { ...STRONG, ...(doubtful && { fill: INK.alert }) }), label(left, (y += 22) - 7, meaning)));
   y += 8;
   const keys = groups.map(({ members, words, color }) => svg("g", { class: "key", transform: `translate(${left + 4} ${y += 17})` },
-    color ? svg("circle", { r: 4, fill: color }) : ring(0, 0, 3.5, INK.axis), label(11, 4, `${words} (${commas(members.length)})`)));
+    color ? svg("circle", { r: 4, fill: color }) : ring(0, 0, 3.5, INK.axis), label(11, 4, `${words} (${commas(passedIn(members))})`)));
   return svg("g", {}, lines, keys);
 }

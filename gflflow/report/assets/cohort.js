@@ -1,67 +1,68 @@
 // The cohort along the genome: a row per sample, with a frequency track.
 
-const MAP = { left: 150, right: WIDTH - 84, top: 46, tallest: 900, track: 84 };
+const MOST_NAMED_ROWS = 300;
+const LONGEST_NAME = 28;
+// In letters. The margin is as wide as the names need.
+const nameWidth = (names, most) => largest(names.map((name) => [...shorten(name, most)].length), 0);
+const FAMILY_WIDTH = nameWidth(units.map((unit) => unit.family).filter(Boolean), 14);
+const MAP = {
+  left: Math.max(150, 24 + 6.8 * nameWidth(units.map((unit) => unit.unit), LONGEST_NAME) + (FAMILY_WIDTH && 7 * Math.max(FAMILY_WIDTH + 5, 9))),
+  right: WIDTH - 84, top: 46, tallest: 900, track: 84,
+};
 const BANDS = ["#7fb89a", "#2f7d5b"];
 
+/** Events in fewer cells are paler, and so are those of a sample that failed QC. */
+const opacityOf = (event) => (event.passed ? Math.max(0.3, Math.round(10 * (event.aberrant_fraction ?? 1)) / 10) : 0.3);
+
 class CohortMap {
-  constructor(choose) {
-    this.choose = choose;
-    this.zoom = this.family = null;
+  constructor(choose, chooseSample) {
+    Object.assign(this, { choose, chooseSample });
     const tooManyAtOnce = tables.calls.length > 20_000;
-    this.chromosome = tooManyAtOnce || data.chromosomes.length === 1 ? data.chromosomes[0] : null;
-    this.calls = groupBy(tables.calls, (call) => call.chrom);
+    this.usual = tooManyAtOnce || data.chromosomes.length === 1 ? data.chromosomes[0] : null;
     this.frequency = groupBy(rowsOf(data.frequency), (bar) => bar.chrom);
-    this.draw();
+    const families = [...groupBy(units, (unit) => unit.family)].filter(([name]) => name != null)
+      .map(([name, rows]) => ({ key: `family ${name}`, text: `${name} (${rows.length})`, rows }));
+    // A large cohort is also offered in parts that are small enough to name every sample.
+    const parts = range(units.length > MOST_NAMED_ROWS ? Math.ceil(units.length / 100) : 0).map((k) => {
+      const rows = units.slice(100 * k, 100 * (k + 1));
+      return { key: `part ${k + 1}`, text: `${rows[0].unit} to ${rows.at(-1).unit}`, rows };
+    });
+    this.groups = [...parts, ...(families.length > 1 ? families : [])];
+    onAddress((get) => {
+      const chromosome = get("map") === "all" ? null : data.chromosomes.find(({ name }) => `chr${name}` === get("map")) ?? this.usual;
+      const zoom = placeFromAddress(get("map.zoom"));
+      const state = { chromosome, zoom: zoom && zoom.chrom === chromosome?.name ? zoom : null, group: this.groups.find(({ key }) => key === get("map.group")) ?? null };
+      if (Object.entries(state).some(([key, value]) => this[key] !== value)) Object.assign(this, state).draw();
+    });
   }
 
   set(changes) {
-    Object.assign(this, changes);
+    const { chromosome, zoom, group } = Object.assign(this, changes);
     this.draw();
+    const map = chromosome === this.usual ? null : chromosome ? `chr${chromosome.name}` : "all";
+    remember({ map, "map.zoom": zoom && placeInAddress(zoom), "map.group": group?.key, at: "cohort" });
   }
 
   drawControls() {
     const chromosomes = data.chromosomes.map((chromosome) => [chromosome, chromosome.name]);
-    const families = [...groupBy(units, (unit) => unit.family)].filter(([name]) => name != null)
-      .map(([name, members]) => [name, `${name} (${members.length})`]);
-    const pickChromosome = (chromosome) => this.set({ chromosome, zoom: null });
-    const focused = [...byId("cohort-controls").querySelectorAll("select")].indexOf(document.activeElement);
-    byId("cohort-controls").replaceChildren(...[
-      chooser("Chromosome", [[null, "All"], ...chromosomes], this.chromosome, pickChromosome),
-      families.length > 1 && chooser("Group", [[null, "All"], ...families], this.family, (family) => this.set({ family })),
+    const groups = this.groups.map((group) => [group, group.text]);
+    setControls("cohort-controls",
+      chooser("Chromosome", [[null, "All"], ...chromosomes], this.chromosome, (chromosome) => this.set({ chromosome, zoom: null })),
+      groups.length > 0 && chooser("Group", [[null, "All"], ...groups], this.group, (group) => this.set({ group })),
       this.zoom && html("button", { click: () => this.set({ zoom: null }) }, "Whole chromosome"),
-    ].filter(Boolean));
-    byId("cohort-controls").querySelectorAll("select")[focused]?.focus();
-  }
-
-  /** The stretches in view, side by side, each with its own scale. */
-  stretches() {
-    const shown = this.chromosome ? [this.chromosome] : data.chromosomes;
-    const spans = shown.map((chromosome) => this.zoom ?? chromosome);
-    // XY reaches from one tip of X to the other, and is nearly all gaps.
-    const empty = ({ name, gaps }) => (name === "XY" ? gaps.reduce((sum, [from, to]) => sum + to - from, 0) : 0);
-    const sizes = spans.map((span) => span.end - span.start + 1 - empty(span));
-    const bases = sizes.reduce((sum, size) => sum + size, 0);
-    let left = MAP.left;
-    return shown.map((chromosome, i) => {
-      const { start, end } = spans[i];
-      const from = left;
-      const to = (left += (sizes[i] / bases) * (MAP.right - MAP.left));
-      const place = scale(start, end, from, to);
-      const x = (at) => place(clamp(at, start, end));
-      return { chromosome, chrom: chromosome.name, start, end, from, to, x };
-    });
+      (this.group?.rows ?? units).length > MOST_NAMED_ROWS && html("span", { class: "quiet" }, "Point at a row, or choose a group, to see names."));
   }
 
   draw() {
     this.drawControls();
-    const rows = this.family == null ? units : units.filter((unit) => unit.family === this.family);
-    const pitch = Math.min(rows.length <= 30 ? 18 : 10, MAP.tallest / rows.length);
+    const rows = this.group?.rows ?? units;
+    const pitch = rows.length <= 30 ? 18 : rows.length <= MOST_NAMED_ROWS ? 10 : Math.min(3, MAP.tallest / rows.length);
     const rowTop = new Map(rows.map((unit, i) => [unit.unit, MAP.top + i * pitch]));
     const bottom = MAP.top + rows.length * pitch;
-    const stretches = this.stretches();
+    const stretches = sideBySide(this.chromosome ? [this.chromosome] : data.chromosomes, MAP.left, MAP.right, this.zoom);
     const drawing = canvas(WIDTH, bottom + MAP.track + 62, "Calls of each sample along the genome");
 
-    const marks = stretches.flatMap((stretch) => (this.calls.get(stretch.chrom) ?? [])
+    const marks = stretches.flatMap((stretch) => (eventsOnChromosome.get(stretch.chrom) ?? [])
       .filter((call) => rowTop.has(call.sample) && overlaps(call, stretch))
       .map((call) => {
         const width = Math.max(rows.length > 500 ? 1.5 : 3, stretch.x(call.end) - stretch.x(call.start));
@@ -74,18 +75,39 @@ class CohortMap {
     const height = Math.max(1, pitch - 2 * inset);
     // Narrow calls go on top of wide ones, and marks that fall on the same pixels are drawn once.
     const layers = [marks.filter(({ width }) => width > 6), marks.filter(({ width }) => width <= 6)]
-      .flatMap((layer) => [...groupBy(layer, (mark) => mark.call.state)]);
-    for (const [state, members] of layers) {
+      .flatMap((layer) => [...groupBy(layer, ({ call }) => `${call.state} ${opacityOf(call)}`).values()]);
+    for (const members of layers) {
+      const [{ call }] = members;
       const outlines = members.map(({ left, top, width }) => {
         const [x, y, w] = [left, top + inset, width].map((value) => value.toFixed(inset));
         return `M${x} ${y}h${w}v${height}h-${w}z`;
       });
-      drawing.append(svg("path", { class: "calls", d: [...new Set(outlines)].join(""), fill: data.states[state].color }));
+      drawing.append(svg("path", { class: "calls", d: [...new Set(outlines)].join(""), fill: data.states[call.state].color, opacity: opacityOf(call) }));
     }
-    drawing.append(legend(MAP.left, 9, stateKeys(new Map(layers))));
+    const partial = marks.filter(({ call }) => call.aberrant_fraction != null && wholePercent(call.aberrant_fraction) < 100);
+    if (pitch >= 10) drawing.append(this.fractions(partial, pitch));
+    drawing.append(legend(MAP.left, 9, [...stateKeys(new Set(marks.map(({ call }) => call.state))),
+      ...(partial.length ? [[box(-5, -5, 10, 10, INK.marker, { opacity: 0.3 }), "Paler in fewer cells"]] : [])]));
     this.drawFrequency(drawing, stretches, bottom + 16);
-    this.listen(drawing, stretches, marks, pitch, bottom);
+    this.listen(drawing, stretches, rows, marks, pitch, bottom);
     present("cohort-figure", drawing);
+  }
+
+  /** The share of cells in each event, or beside a long one that is drawn narrow. The widest have first choice. */
+  fractions(marks, pitch) {
+    const size = pitch > 10 ? 10 : 8.5;
+    const taken = new Map();
+    return svg("g", {}, marks.filter(({ call, width }) => call.length >= 2e6 || width > 6).sort((a, b) => b.width - a.width).map(({ call, left, width, top }) => {
+      const inside = width >= 2.6 * size;
+      const x = inside ? left + width / 2 : left - 1.3 * size;
+      const others = taken.get(top) ?? taken.set(top, []).get(top);
+      const outline = box(left, top + 0.5, width, pitch - 1, "none", { stroke: data.states[call.state].dots });
+      if (x < MAP.left + size || others.some(([from, to]) => x + 1.3 * size > from && x - 1.3 * size < to)) return outline;
+      others.push([Math.min(left, x - 1.3 * size), left + width]);
+      const dark = inside && ["absent", "amplified"].includes(call.state) && opacityOf(call) > 0.6;
+      return svg("g", {}, outline, label(x, top + pitch / 2 + 3, `${wholePercent(call.aberrant_fraction)}%`,
+        { ...CENTER, class: "fraction", "font-size": size, fill: dark ? "#fff" : INK.fit }));
+    }));
   }
 
   drawRows(drawing, rows, pitch, marks) {
@@ -101,7 +123,7 @@ class CohortMap {
       if (height >= 3) drawing.append(box(MAP.left, top, MAP.right - MAP.left, height, index % 2 ? "#f1f3f6" : "#fff"));
       const name = family ?? (groups.size > 1 || !named ? "Unrelated" : null);
       if (name != null && height >= 10) {
-        const text = `${shorten(name, named ? 7 : 14)} (${commas(members.length)})`;
+        const text = `${shorten(name, 14)} (${commas(members.length)})`;
         drawing.append(svg("g", {}, tooltip(name), named
           ? label(0, top + Math.min(12, height - 1), family == null ? name : text, STRONG)
           : label(MAP.left - 8, top + height / 2 + 4, text, { ...RIGHT, fill: INK.fit })));
@@ -109,8 +131,11 @@ class CohortMap {
       const bars = members.map((unit, i) => {
         const y = top + i * pitch;
         if (named) {
-          const look = { ...RIGHT, "font-size": pitch > 10 ? 11.5 : 9, fill: unit.passed ? INK.axis : INK.alert };
-          const text = shorten(unit.unit, name == null ? 22 : 13) + (unit.passed ? "" : " ×");
+          const look = {
+            ...RIGHT, "font-size": pitch > 10 ? 11.5 : 9, fill: unit.passed ? INK.axis : INK.alert,
+            class: "name clickable", click: () => this.chooseSample(unit.unit),
+          };
+          const text = shorten(unit.unit, LONGEST_NAME) + (unit.passed ? "" : " ×");
           drawing.append(label(MAP.left - 8, y + pitch / 2 + 3.5, text, look));
         }
         const length = ((countOf(unit) / most) * 62).toFixed(1);
@@ -129,17 +154,14 @@ class CohortMap {
   drawGenome(drawing, stretches, bottom) {
     const hatch = { id: "hatch", width: 4, height: 4, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
     drawing.append(svg("pattern", hatch, box(0, 0, 1, 4, "#cfd4db")));
-    for (const { chromosome, chrom, from, to, x } of stretches) {
+    for (const { chromosome, from, to, x } of stretches) {
       for (const [start, end] of chromosome.gaps) {
         drawing.append(box(x(start), MAP.top, x(end) - x(start), bottom - MAP.top, "url(#hatch)"));
       }
       drawing.append(box(from, MAP.top, to - from, bottom - MAP.top, "none", { stroke: "#b9c0c9" }));
-      if (!this.chromosome && to - from > 5 * chrom.length) {
-        const click = () => this.set({ chromosome });
-        const look = { ...CENTER, fill: INK.fit, "font-size": stretches.length > 12 ? 9 : null, class: "clickable", click };
-        drawing.append(label((from + to) / 2, MAP.top - 7, chrom, look));
-      }
     }
+    const clickable = (chromosome) => ({ class: "clickable", click: () => this.set({ chromosome }) });
+    if (!this.chromosome) drawing.append(...chromosomeLabels(stretches, MAP.top - 6, clickable));
   }
 
   drawFrequency(drawing, stretches, top) {
@@ -172,8 +194,8 @@ class CohortMap {
       : label((MAP.left + MAP.right) / 2, base + 14, "Chromosomes, from first to last marker", CENTER));
   }
 
-  listen(drawing, stretches, marks, pitch, bottom) {
-    const pointOf = (event) => new DOMPoint(event.clientX, event.clientY).matrixTransform(drawing.getScreenCTM().inverse());
+  listen(drawing, stretches, rows, marks, pitch, bottom) {
+    const pointOf = (event) => pointerIn(drawing, event);
     const nearest = ({ x, y }) => {
       let [best, least] = [null, 4];
       for (const mark of marks) {
@@ -197,7 +219,8 @@ class CohortMap {
         if (origin != null) furnish(brush, { x: Math.min(origin, point.x), width: Math.abs(point.x - origin) }, []);
         const call = nearest(point);
         surface.style.cursor = call ? "pointer" : "crosshair";
-        tip.textContent = call ? `${call.sample}: ${describeEvent(call)}, ${placeOf(call)}` : "";
+        tip.textContent = call ? `${call.sample}: ${describeEvent(call)}, ${placeOf(call)}${call.passed ? "" : ", failed QC"}`
+          : rows[Math.floor((point.y - MAP.top) / pitch)]?.unit ?? "";
       },
       pointerup: (event) => {
         if (origin == null) return;
@@ -217,6 +240,6 @@ class CohortMap {
     const middle = clamp((left + right) / 2, MAP.left, MAP.right);
     const { chromosome, from, to, start, end } = stretches.findLast((stretch) => stretch.from <= middle);
     const base = (x) => Math.round(scale(from, to, start, end)(clamp(x, from, to)));
-    this.set({ chromosome, zoom: { start: base(left), end: Math.max(base(right), base(left) + 100) } });
+    this.set({ chromosome, zoom: { chrom: chromosome.name, start: base(left), end: Math.max(base(right), base(left) + 100) } });
   }
 }

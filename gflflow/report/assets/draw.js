@@ -41,16 +41,20 @@ function canvas(width, height, description) {
   });
 }
 
-/** Put a drawing in a figure, with a button that saves it. */
-function present(id, drawing) {
-  const save = () => {
-    const file = new Blob([new XMLSerializer().serializeToString(drawing)], { type: "image/svg+xml" });
-    const link = html("a", { href: URL.createObjectURL(file), download: `${id}.svg` });
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-  };
-  byId(id).replaceChildren(drawing, html("button", { class: "save", click: save }, "Save SVG"));
+function saveFile(name, type, text) {
+  const link = html("a", { href: URL.createObjectURL(new Blob([text], { type })), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
+
+const saveButton = (name, drawing) => html("button",
+  { class: "save", click: () => saveFile(`${name}.svg`, "image/svg+xml", new XMLSerializer().serializeToString(drawing)) }, "Save SVG");
+/** A drawing with a button that saves it, in a new figure or in one of the page's. */
+const figureOf = (name, drawing) => html("figure", {}, drawing, saveButton(name, drawing));
+const present = (id, drawing) => byId(id).replaceChildren(drawing, saveButton(id, drawing));
+
+/** Where in a drawing the pointer is. */
+const pointerIn = (drawing, event) => new DOMPoint(event.clientX, event.clientY).matrixTransform(drawing.getScreenCTM().inverse());
 
 const label = (x, y, text, more = {}) => svg("text", { x, y, fill: INK.axis, ...more }, text);
 const stroke = (d, more = {}) => svg("path", { d, fill: "none", stroke: INK.axis, ...more });
@@ -130,35 +134,65 @@ const stateKeys = (present) => Object.entries(data.states)
   .filter(([key]) => present.has(key))
   .map(([, state]) => [box(-5, -5, 10, 10, state.color), state.label]);
 
+const overlaps = (a, b) => a.chrom === b.chrom && a.start <= b.end && b.start <= a.end;
+const wholePercent = (share) => Math.floor(100 * share + 0.5);
 const commas = new Intl.NumberFormat("en-US").format;
 const counted = (count, noun, plural = `${noun}s`) => `${commas(count)} ${count === 1 ? noun : plural}`;
 const placeOf = ({ chrom, start, end }) => `${chrom}:${commas(start)}–${commas(end)}`;
 
-/** Both ends of a long name, since either may be the part that tells samples apart. */
-function shorten(text, length) {
-  const letters = [...text];
-  if (letters.length <= length) return text;
-  const head = Math.floor((length - 1) / 2);
-  return `${letters.slice(0, head).join("")}…${letters.slice(head + 1 - length).join("")}`;
+/** A function that shortens some names to about `length` letters, and never two to the same text. */
+function shortener(names, length) {
+  const long = [...new Set(names)].map((name) => [...name]).filter((letters) => letters.length > length);
+  const cut = (letters, size, head) => (letters.length <= size ? letters.join("")
+    : `${letters.slice(0, head).join("")}…${letters.slice(letters.length - (size - 1 - head)).join("")}`);
+  for (let size = length; ; size++) {
+    // Both ends if that will do, since either may be the part that tells names apart.
+    for (const head of [Math.floor((size - 1) / 2), Math.floor(size / 4), 0, size - 1]) {
+      if (new Set(long.map((letters) => cut(letters, size, head))).size === long.length) return (name) => cut([...name], size, head);
+    }
+  }
+}
+
+const shorteners = new Map();
+/** The name of a sample, a person or a family, told apart from all others in the run. */
+function shorten(name, length) {
+  if ([...name].length <= length) return name;
+  if (!shorteners.has(length)) {
+    const { arrays, units, pedigree, profiles } = data;
+    const names = arrays ? [arrays.sample, units.unit, units.family, pedigree.person] : profiles.map(({ array, beside }) => [array, ...beside.map(([other]) => other)]);
+    shorteners.set(length, shortener(names.flat().filter(Boolean), length));
+  }
+  return shorteners.get(length)(name);
 }
 
 /** A name on one line, or on two if it is long, broken at a separator where there is one. */
-function wrap(text, length) {
-  const letters = [...text];
-  if (letters.length <= length) return [text];
+function wrap(name, length) {
+  const letters = [...shorten(name, 2 * length)];
+  if (letters.length <= length) return [name];
   const separator = letters.slice(0, length).findLastIndex((letter) => " _-.".includes(letter)) + 1;
-  const cut = separator && letters.length - separator <= length ? separator : length;
-  return [letters.slice(0, cut).join(""), shorten(letters.slice(cut).join(""), length)];
+  const cut = separator && letters.length - separator <= length ? separator : Math.max(length, Math.ceil(letters.length / 2));
+  return [letters.slice(0, cut).join(""), letters.slice(cut).join("")];
 }
 
+/** Rounded as in phrases.py. */
 function sizeOf({ start, end }) {
   const bases = end - start + 1;
-  if (bases < 1e3) return `${bases} bp`;
-  return bases < 1e6 ? `${(bases / 1e3).toFixed(1)} kb` : `${(bases / 1e6).toFixed(2)} Mb`;
+  if (bases < 1000) return `${bases} bp`;
+  return bases < 999_950 ? `${(Math.floor((bases + 50) / 100) / 10).toFixed(1)} kb` : `${(Math.floor((bases + 5000) / 10_000) / 100).toFixed(2)} Mb`;
 }
 
+/** A menu of `[value, text, group]`. Options of one group, which may be left out, follow each other. */
 function chooser(title, options, chosen, change) {
+  const nodes = (some) => some.map(([value, text]) => html("option", { selected: value === chosen ? "" : null }, text));
   const select = html("select", { change: () => change(options[select.selectedIndex][0]) },
-    options.map(([value, text]) => html("option", { selected: value === chosen ? "" : null }, text)));
+    ...[...groupBy(options, ([, , group]) => group)].map(([group, some]) => (group ? html("optgroup", { label: group }, nodes(some)) : nodes(some))));
   return html("label", {}, `${title} `, select);
+}
+
+/** Replace a row of controls. If one of them had the focus, the new one in its place takes it. */
+function setControls(id, ...controls) {
+  const inputs = () => [...byId(id).querySelectorAll("select, button")];
+  const focused = inputs().indexOf(document.activeElement);
+  byId(id).replaceChildren(...controls.flat().filter(Boolean));
+  inputs()[focused]?.focus({ preventScroll: true });
 }

@@ -48,7 +48,7 @@ function drawDoses() {
   const y = scale(-0.3, mostY, PLOT.bottom, PLOT.top);
   const whole = (low, high) => ticks(low, high, high - low);
   const points = rows.map((row, i) => ({
-    row, x: x(row.x_copies), y: y(hasY ? row.y_copies ?? 0 : 0.3 + 1.4 * scatter(i)), name: row.sample, short: shorten(row.sample, 16),
+    row, x: x(row.x_copies), y: y(hasY ? row.y_copies ?? 0 : 0.3 + 1.4 * scatter(i)), name: row.sample, short: shorten(row.sample, 20),
   }));
   const drawing = canvas(PLOT.right + 10, PLOT.bottom + 40, `Copies of ${big} and ${small} in each array`);
   const kinds = hasY ? [[1, 0], [2, 0], [3, 0], [1, 1], [2, 1], [1, 2]] : [];
@@ -78,7 +78,7 @@ function drawKinship() {
   const y = scale(least, 0.56, PLOT.bottom, PLOT.top);
   const points = rows.map((row) => ({
     row, x: x(row.ibs0), y: y(row.kinship), name: `${row.sample_a} and ${row.sample_b}`,
-    short: `${shorten(row.sample_a, 12)}, ${shorten(row.sample_b, 12)}`,
+    short: `${shorten(row.sample_a, 19)}, ${shorten(row.sample_b, 19)}`,
   }));
   const drawing = canvas(PLOT.right + 10, PLOT.bottom + 40, "Kinship and IBS0 of related pairs");
   const degrees = [[0.5, "same genome"], [0.25, "first degree"], [0.125, "second degree"], [0, "unrelated"]];

@@ -24,9 +24,10 @@ function drawPedigree(unit, region, withPrior, choose) {
     byId("pedigree-figure").replaceChildren();
     return "";
   }
-  const copiesOf = genotypesAt(region, withPrior);
-  const state = (person) => (copiesOf && person.unit
-    ? stateOf(copiesOf(person.unit), expectedCopies(person.unit, region)) : null);
+  const genotypes = genotypesAt(region, withPrior);
+  const symbol = ({ copies, uncertain }) => (copies == null ? "?" : `${copies}${uncertain ? "?" : ""}`);
+  const state = (person) => (genotypes && person.unit
+    ? stateOf(genotypes(person.unit).copies, expectedCopies(person.unit, region)) : null);
   const errors = new Map((errorsInRegion.get(region.region) ?? [])
     .filter((error) => error.genotypes !== (withPrior ? "without_prior" : "with_prior"))
     .map((error) => [error.child, error]));
@@ -51,7 +52,7 @@ function drawPedigree(unit, region, withPrior, choose) {
   for (const node of nodes) {
     const { person } = node;
     const key = state(person);
-    const copies = person.unit && copiesOf ? String(copiesOf(person.unit) ?? "?") : "";
+    const copies = person.unit && genotypes ? symbol(genotypes(person.unit)) : "";
     const error = errors.get(person.person);
     const deNovo = error?.kind === "de_novo";
     const look = person.unit ? { ...LINE, fill: key ? data.states[key].color : "#fff" } : UNTYPED;
@@ -87,7 +88,7 @@ function drawPedigree(unit, region, withPrior, choose) {
 
   return [
     `Pedigree ${focus.family}. Squares are males and circles females; the arrow is the chosen sample.`,
-    copiesOf ? `Numbers are copies at ${placeOf(region)}${withPrior ? "" : ", without the pedigree prior"}, and ? is a no-call.`
+    genotypes ? `Numbers are copies at ${placeOf(region)}${withPrior ? "" : ", without the pedigree prior"}. A ? marks an uncertain call, or alone a no-call.`
       : "The copy numbers of this region were left out of the page; they are in genotypes.tsv.",
     shown.some((person) => !person.sex) && "Diamonds are of unknown sex.",
     shown.length < family.size && `Shown are the nearest ${shown.length} of ${commas(family.size)} members; click one to move on.`,

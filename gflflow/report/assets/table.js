@@ -1,4 +1,4 @@
-// A table that sorts, searches and pages, and only ever builds the rows in view.
+// A table that sorts, searches, filters, pages and saves, and only ever builds the rows in view.
 
 const PAGE = 10;
 const HEADINGS = new Map(Object.entries({
@@ -6,23 +6,16 @@ const HEADINGS = new Map(Object.entries({
   n_genotyped: "Genotyped", n_errors: "Mendelian errors", n_errors_no_prior: "Errors without prior",
   lrr_sd_corrected: "LRR SD, corrected", aberrant_fraction: "Cell fraction", catalog_id: "Catalog entry",
   genotypes: "Seen in genotypes", hwe_p: "Hardy-Weinberg p", ibs0: "IBS0", n_informative: "Informative SNPs", what: "Finding",
+  qc: "QC", concern: "Concern", n_failed: "Failed QC", minor_copy_number: "Minor copies", roh_share: "Homozygous share",
   x_copies: `${data.sexed[0]} copies`, y_copies: `${data.sexed[1]} copies`,
 }));
 // Columns of our own keywords, which read better with spaces. Users' text is never changed.
 const KEYWORDS = new Set(["inheritance", "kind", "genotypes", "observed", "expected"]);
 const NAMES = /^(samples?|subject|patient|family|child|father|mother|batch|platform|region|chrom|locus|father_fits|mother_fits)(_[ab12])?$/;
+const SENTENCES = new Set(["concern", "what"]);
+const QUALITIES = [10, 20, 50];
 const NUMERAL = /^-?\d+(\.\d+)?$/;
 const collator = new Intl.Collator("en", { numeric: true });
-
-/** Columns of values, as rows. */
-function rowsOf(columns) {
-  const names = Object.keys(columns);
-  return range(names.length ? columns[names[0]].length : 0).map((i) => {
-    const row = {};
-    for (const name of names) row[name] = columns[name][i];
-    return row;
-  });
-}
 
 function heading(name) {
   const words = name.replace(/^n_/, "no. of ").replaceAll("_", " ")
@@ -49,83 +42,132 @@ function describeColumn(name, rows) {
   return { name, numeric, text, empty: values.length === 0 };
 }
 
-/** A test for each word of a query: a place such as chr3:100-900, or text to find. */
-function parseQuery(query, textOf) {
-  return query.toLowerCase().replace(/de[ _]novo/g, "de_novo").split(/\s+/).filter(Boolean).map((word) => {
-    const [, prefix, chrom, start, end] = word.match(/^(chr)?([^:]+)(?::([\d,]+)(?:[-–]([\d,]+))?)?$/) ?? [];
-    const known = data.chromosomes.some(({ name }) => name.toLowerCase() === chrom);
-    if (!known || !(prefix || start)) return (row) => textOf(row).includes(word);
-    const [low, high] = start ? [start, end ?? start].map((n) => +n.replaceAll(",", "")) : [0, Infinity];
-    return (row) => (row.chrom == null ? textOf(row).includes(word)
-      : row.chrom.toLowerCase() === chrom && row.start <= high && row.end >= low);
-  });
+/** Tab-separated text. As in the run's own tables, an apostrophe keeps a spreadsheet from running a cell. */
+function tsvOf(rows, names) {
+  const cell = (value) => {
+    const text = typeof value === "string" && !NUMERAL.test(value) ? value.replace(/^('*(\s*[=+\-@]|[\t\r]))/, "'$1") : String(value ?? "");
+    return /[\t\r\n"]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+  };
+  return [names, ...rows.map((row) => names.map((name) => row[name]))].map((cells) => `${cells.map(cell).join("\t")}\n`).join("");
 }
 
+// The state of a table, as it is kept in the address. A `sort` that starts with a minus descends.
+const UNTOUCHED = { search: "", sort: "", quality: "", passed: "", unflagged: "", page: "" };
+
 class Table {
-  constructor(id, rows, { names = Object.keys(rows[0] ?? {}), choose, hint = "Search", nothing = "No rows." } = {}) {
-    this.rows = this.matching = rows.slice();
-    this.choose = choose;
-    this.page = 0;
-    const container = byId(id);
+  constructor(name, { names, choose, hint = "Search", nothing = "No rows." }) {
+    const rows = tables[name];
+    Object.assign(this, { name, choose, rows, sorted: rows, matching: rows, state: UNTOUCHED });
+    const container = byId(`${name}-table`);
     if (!rows.length) {
       container.append(html("p", { class: "quiet" }, nothing));
       return;
     }
-    this.columns = names.map((name) => describeColumn(name, rows)).filter((column) => !column.empty);
-    this.search = html("input", { type: "search", placeholder: hint, "aria-label": hint, input: () => this.filter() });
+    this.columns = (names ?? Object.keys(rows[0]).filter((key) => key !== "passed"))
+      .map((key) => describeColumn(key, rows)).filter((column) => !column.empty);
+    this.index = indexOf(rows, this.columns);
+    this.inputs = { search: html("input", { type: "search", placeholder: hint, "aria-label": hint, input: () => this.change({ search: this.inputs.search.value }, "search") }) };
     this.count = html("span", { class: "count", "aria-live": "polite" });
-    const turn = (step, words) => html("button", { click: () => this.turnTo(this.page + step) }, words);
+    this.hint = html("p", { class: "hint", "aria-live": "polite" });
+    const turn = (step, words) => html("button", { click: () => this.change({ page: String(this.page + step + 1) }, "page") }, words);
     this.previous = turn(-1, "Previous");
     this.next = turn(1, "Next");
-    this.headers = this.columns.map((column, i) => html("th", { scope: "col", class: column.numeric ? "number" : null },
-      html("button", { click: () => this.sort(i) }, heading(column.name))));
+    const save = () => saveFile(`${name}.tsv`, "text/tab-separated-values", tsvOf(this.matching, this.columns.map((column) => column.name)));
+    this.headers = this.columns.map((column) => html("th", { scope: "col", class: column.numeric ? "number" : null },
+      html("button", { click: () => this.change({ sort: this.state.sort === column.name ? `-${column.name}` : column.name }) }, heading(column.name))));
     this.body = html("tbody");
     container.append(
-      html("div", { class: "controls" }, this.search, this.count, this.previous, this.next),
+      html("div", { class: "controls" }, this.inputs.search, this.filters(), this.count, this.previous, this.next, html("button", { click: save }, "Save TSV")),
       html("div", { class: "scroll" }, html("table", {}, html("thead", {}, html("tr", {}, this.headers)), this.body)),
+      this.hint,
     );
+    onAddress((get) => this.apply(Object.fromEntries(Object.keys(UNTOUCHED).map((key) => [key, get(`${name}.${key}`) ?? ""]))));
+  }
+
+  /** The filters that would make a difference in this table. */
+  filters() {
+    const checkbox = (key, words) => {
+      this.inputs[key] = html("input", { type: "checkbox", change: ({ target }) => this.change({ [key]: target.checked ? "yes" : "" }) });
+      return html("label", {}, this.inputs[key], ` ${words}`);
+    };
+    if (this.rows.some((row) => row.quality != null)) {
+      this.inputs.quality = html("select", { change: ({ target }) => this.change({ quality: target.value }, "quality") },
+        html("option", { value: "" }, "any"), QUALITIES.map((least) => html("option", { value: least }, `≥ ${least}`)));
+    }
+    return [
+      this.inputs.quality && html("label", {}, "Quality ", this.inputs.quality),
+      this.rows.some((row) => row.passed === false) && checkbox("passed", "Passed QC"),
+      this.rows.some((row) => row.flags) && checkbox("unflagged", "No flags"),
+    ];
+  }
+
+  get page() {
+    return clamp((parseInt(this.state.page, 10) || 1) - 1, 0, Math.max(0, Math.ceil(this.matching.length / PAGE) - 1));
+  }
+
+  inAddress() {
+    return Object.fromEntries(Object.entries(this.state).map(([key, value]) => [`${this.name}.${key}`, value]));
+  }
+
+  change(changes, kind = null) {
+    this.apply({ ...this.state, page: "", ...changes });
+    remember({ ...this.inAddress(), at: byId(`${this.name}-table`).closest("section").id }, kind && `${this.name}.${kind}`);
+  }
+
+  /** Search with no filter, and return what the address should hold. */
+  find(search) {
+    this.apply({ ...UNTOUCHED, search });
+    return this.inAddress();
+  }
+
+  apply(state) {
+    const before = this.state;
+    this.state = state;
+    if (state.sort !== before.sort) this.sort();
+    if (Object.keys(state).some((key) => key !== "page" && state[key] !== before[key])) this.filter();
+    for (const [key, input] of Object.entries(this.inputs)) {
+      if (input.type === "checkbox") input.checked = state[key] !== "";
+      else if (input.value !== state[key]) input.value = state[key];
+    }
     this.draw();
   }
 
-  sort(index) {
-    const { name, numeric } = this.columns[index];
-    const sign = this.headers[index].getAttribute("aria-sort") === "ascending" ? -1 : 1;
+  sort() {
+    const sign = this.state.sort.startsWith("-") ? -1 : 1;
+    const index = this.columns.findIndex(({ name }) => name === this.state.sort.replace(/^-/, ""));
     this.headers.forEach((header) => header.removeAttribute("aria-sort"));
+    this.sorted = this.rows;
+    if (index < 0) return;
+    const { name, numeric } = this.columns[index];
     this.headers[index].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     // Collation is slow, so each distinct text is ranked once.
     const distinct = numeric ? [] : [...new Set(this.rows.map((row) => row[name]))].sort(collator.compare);
     const rank = new Map(distinct.map((value, i) => [value, i]));
     const key = (row) => (numeric ? +row[name] : rank.get(row[name]));
-    this.rows.sort((a, b) => (a[name] == null) - (b[name] == null) || sign * (key(a) - key(b))
+    this.sorted = this.rows.slice().sort((a, b) => (a[name] == null) - (b[name] == null) || sign * (key(a) - key(b))
       || (name === "chrom" ? a.start - b.start : 0));
-    this.filter();
   }
 
   filter() {
-    const searched = this.columns.filter((column) => !column.numeric);
-    this.texts ??= new Map(this.rows.map((row) => [row,
-      searched.map(({ name, text }) => `${row[name] ?? ""}\n${row[name] === true ? name : ""}\n${text(row)}`)
-        .join("\n").toLowerCase().replaceAll("de novo", "de_novo")]));
-    const tests = parseQuery(this.search.value, (row) => this.texts.get(row));
-    this.matching = this.rows.filter((row) => tests.every((test) => test(row)));
-    this.turnTo(0);
+    const { search, quality, passed, unflagged } = this.state;
+    const words = wordsOf(search).map((word) => parseWord(word, this.index));
+    const found = this.sorted.filter((row) => words.every(({ test }) => test(row)));
+    this.matching = found.filter((row) => !(quality && !(row.quality >= +quality)) && !(passed && row.passed === false) && !(unflagged && row.flags));
+    this.hint.textContent = this.matching.length ? "" : found.length ? `The filters hide ${counted(found.length, "row")}.`
+      : words.find(({ test }) => !this.rows.some(test))?.hint ?? "No row matches all of these words.";
   }
 
-  find(query) {
-    this.search.value = query;
-    this.filter();
-  }
-
-  /** Mark a row, and turn to its page. */
-  reveal(row) {
+  mark(row) {
     this.chosen = row;
-    const index = this.matching.indexOf(row);
-    this.turnTo(index < 0 ? this.page : Math.floor(index / PAGE));
+    if (this.body) this.draw();
   }
 
-  turnTo(page) {
-    this.page = page;
-    if (this.body) this.draw();
+  /** Mark a row, and turn to its page. That is no step for Back. */
+  reveal(row) {
+    const index = this.matching.indexOf(row);
+    if (index >= 0) this.state = { ...this.state, page: index < PAGE ? "" : String(Math.floor(index / PAGE) + 1) };
+    this.mark(row);
+    amend(this.inAddress());
   }
 
   draw() {
@@ -142,13 +184,13 @@ class Table {
   }
 
   drawRow(row) {
-    const pick = () => { this.reveal(row); this.choose(row); };
+    const pick = () => { this.mark(row); this.choose(row); };
     const keydown = (event) => event.key === "Enter" && pick();
     const cells = this.columns.map(({ name, numeric, text }) => html("td",
-      { class: numeric ? "number" : null, title: text(row).length > 30 ? text(row) : null },
+      { class: numeric ? "number" : SENTENCES.has(name) ? "sentence" : null, title: text(row).length > 30 ? text(row) : null },
       name === "type" && row.state && html("span", { class: "swatch", style: `background:${data.states[row.state].color}` }),
       text(row)));
-    const kind = row === this.chosen ? "chosen" : row.passed === false ? "failed" : null;
+    const kind = [row === this.chosen && "chosen", row.passed === false && "failed"].filter(Boolean).join(" ") || null;
     return html("tr", { class: kind, ...(this.choose && { tabindex: 0, click: pick, keydown }) }, cells);
   }
 }
