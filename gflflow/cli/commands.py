@@ -75,6 +75,13 @@ def simulate(arguments: Namespace) -> None:
     show(write(arguments.out, arguments.design, arguments.seed, noise=arguments.noise, **sizes))
 
 
+def report(arguments: Namespace) -> None:
+    from gflflow.cli.report import report
+
+    options = _pick(arguments, "parent_line", "cytobands", "genes")
+    show(report(arguments.run, arguments.sample, arguments.out, **options))
+
+
 def plot(arguments: Namespace) -> None:
     from gflflow.cli.plot import plot
 

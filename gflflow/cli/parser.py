@@ -27,7 +27,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"gflflow {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for add in _run, _rerun, _init, _plot, _evaluate, _verify, _simulate, _studies:
+    for add in _run, _rerun, _init, _report, _plot, _evaluate, _verify, _simulate, _studies:
         summary, _, examples = (add.__doc__ or "").partition("\n\n")
         add(
             commands.add_parser(
@@ -93,14 +93,35 @@ def _init(parser: Parser) -> None:
     )
 
 
+def _report(parser: Parser) -> None:
+    """Write one sample's page, to file or to print.
+
+    gflflow report results --sample F1-02 --out F1-02.html
+    gflflow report results --sample clone7 --parent-line H9 --out clone7.html
+    """
+    parser.add_argument("run", type=Path, metavar="DIR", help="a run directory")
+    parser.add_argument("--sample", required=True, metavar="ID", help="an array or a subject")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="HTML")
+    parser.add_argument("--parent-line", metavar="ID", help="the array to compare a clone with")
+    _add_file(parser, "--cytobands", "UCSC's cytoBand.txt (default: GRCh37's or GRCh38's)")
+    _add_file(parser, "--genes", "GFF3, GTF or BED (default: the run's annotate.genes)")
+
+
 def _plot(parser: Parser) -> None:
     """Draw the signals of samples or of a family at a region, and the whole cohort there.
 
     gflflow plot results 3:3974670-4071644 --out carriers.png
     gflflow plot results 11 --family F1 --out family.pdf
+    gflflow plot results genome --sample F1-02 --out genome.png
     """
     parser.add_argument("run", type=Path, metavar="DIR", help="a run directory")
-    parser.add_argument("region", metavar="REGION", help="chr:start-end, a chromosome or an ID")
+    parser.add_argument(
+        "region",
+        nargs="?",
+        default="genome",
+        metavar="REGION",
+        help="chr:start-end, a chromosome, an ID or genome (the default)",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="PNG, SVG or PDF")
     parser.add_argument(
         "--sample",
