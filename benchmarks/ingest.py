@@ -35,7 +35,6 @@ CASES = {
 
 INGEST = """
 import sys
-from gflflow.cluster.template import stop_template
 from gflflow.config import resolve_config
 from gflflow.layout import Layout
 from gflflow.stages import ingest
@@ -45,7 +44,6 @@ inputs, out, cores = sys.argv[1:]
 cluster = {"workers": "processes", "dashboard": None}
 config = resolve_config({"inputs": [inputs], "out": out, "cluster": cluster})
 ingest.run(Job("ingest", config, Layout(out), int(cores)))
-stop_template()
 """
 
 

@@ -51,7 +51,7 @@ def measure(command: Sequence[object]) -> Usage:
 
 
 def stage_costs(run: Path) -> str:
-    """Each stage's seconds, and the peak MB of its own process, as it reported them."""
+    """Each stage's seconds, and the peak MB of the stages' process by then, as it reported them."""
     events = sorted(run.glob("work/events/*.jsonl"), key=lambda path: path.stat().st_mtime_ns)
     ends = [json.loads(path.read_text().splitlines()[-1]) for path in events]
     return ", ".join(f"{e['stage']} {e['seconds']:.1f} s {e['megabytes']} MB" for e in ends)

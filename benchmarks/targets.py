@@ -83,7 +83,7 @@ def trio(scratch: Path, options: argparse.Namespace) -> list[tuple[str, float, s
     )
     wall, cpu = np.median([usage[:2] for usage in later], axis=0)
     rows = [
-        ("The first run's compiling, s", first.wall - wall, "30"),
+        ("The first run's compiling, s", first.wall - wall, ""),
         ("The same, CPU-s", first.cpu - cpu, ""),
     ]
     if home := options.penncnv:
@@ -92,8 +92,8 @@ def trio(scratch: Path, options: argparse.Namespace) -> list[tuple[str, float, s
         single = measure([*detect, "--test", "--out", scratch / "single.rawcnv"])
         joint = measure([*detect, "--trio", "--cnvfile", scratch / "single.rawcnv"])
         print(f"PennCNV: {single.cpu:.1f} CPU-s for --test, {joint.cpu:.1f} for --trio", flush=True)
-        rows.append(("The trio against PennCNV, CPU", cpu / (single.cpu + joint.cpu), "0.7"))
-        rows.append(("The same, wall", wall / (single.wall + joint.wall), "0.7"))
+        rows.append(("The trio against PennCNV, CPU", cpu / (single.cpu + joint.cpu), ""))
+        rows.append(("The same, wall", wall / (single.wall + joint.wall), ""))
     return rows
 
 

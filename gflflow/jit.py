@@ -1,166 +1,169 @@
-"""The numba options of every compiled kernel, and a cache that a whole cluster can share."""
+"""The numba options of every compiled kernel, and a cache that a whole cluster can share.
 
-import fcntl
+numba's cache notices no change outside a kernel's own file, and mixes up the code of two processes
+that save at once. So each source file has a folder for each CPU and each state of the sources,
+and processes take turns to save there.
+"""
+
 import functools
 import hashlib
-import pickle
+import logging
+import os
 import re
-import time
+import shutil
+import tempfile
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from importlib import import_module
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
-
-from gflflow.compiling import Kernel
-from gflflow.files import atomic
+import numpy as np
+from llvmlite import binding
+from numba import extending
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Seconds to wait for another process's compiler, which may be suspended or on a lost node.
-PATIENCE = 60
+# Seconds to wait for another process to save, as it may be suspended or on a lost node.
+PATIENCE = 10
+
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^(?:from|import) gflflow([\w.]*)(?: import (\([^)]*\)|.*))?", re.M)
+_settings: Any = numba.config
+_log = logging.getLogger(__name__)
+_folders: dict[Any, Path | None] = {}  # of each kernel
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that releases the GIL, cached on disk where there is room to.
 
     There is no `fastmath`: NaN keeps its meaning, and sums keep their order on every CPU.
-    The cache is renewed when the kernel's file changes, or one that it imports.
     """
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
-    dispatcher = Kernel(function)
-    with suppress(RuntimeError):  # Neither the install nor the home directory is writable.
-        _share(dispatcher)
-    return cast(Function, dispatcher)
+    if _settings.DISABLE_JIT:
+        return cast(Function, _interpreted(function))
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    usual, _settings.CACHE_DIR = _settings.CACHE_DIR, str(folder)
+    try:
+        compiled = numba.njit(nogil=True, error_model="numpy", cache=bool(folder))(function)
+    finally:
+        _settings.CACHE_DIR = usual
+    _folders[compiled] = folder
+    return cast(Function, compiled)
 
 
-def get_ready() -> None:
-    """Start numba's runtime, which is all that cached code needs."""
-    rtsys.initialize(cpu_target.target_context)
-    import_module("numba.np.arrayobj")  # Loading a kernel imports the modules that it came from.
+def intrinsic(plain: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
+    """numba's decorator for LLVM code, with the `plain` Python that NUMBA_DISABLE_JIT=1 runs."""
+    return lambda typer: plain if _settings.DISABLE_JIT else extending.intrinsic(typer)
 
 
-def is_cached(function: Any) -> bool:
-    """Whether a kernel's present source has been compiled, or there is nowhere to keep it."""
-    entries = getattr(getattr(function, "_cache", None), "_cache_file", None)
-    return not isinstance(entries, _Entries) or entries.any()
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As if compiled: integers wrap in silence, records have attributes, and a count is an int."""
 
+    def given(value: Any) -> Any:
+        is_records = isinstance(value, np.ndarray) and value.dtype.names
+        return value.view(np.recarray) if is_records else value
 
-class _Cache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # numba would first import its whole compiler, and SciPy, which takes most of a second.
-        get_ready()
-        return self._load_overload(sig, target_context)
+    @functools.wraps(function)
+    def run(*arguments: Any, **named: Any) -> Any:
+        with np.errstate(all="ignore"):
+            result = function(*map(given, arguments), **named)
+        return int(result) if isinstance(result, np.integer) else result
 
-
-def _share(dispatcher: Any) -> None:
-    """Cache a kernel, and let one process compile it while the others wait for the result."""
-    cache: Any = _Cache(dispatcher.py_func)
-    dispatcher._cache = cache
-    entries = cache._cache_file = _Entries(
-        Path(cache.cache_path, cache._impl.filename_base), _stamp(dispatcher.py_func)
-    )
-    load_or_compile = dispatcher.compile
-
-    def in_turn(signature: Any) -> Any:
-        with global_compiler_lock:
-            if signature in dispatcher.overloads:
-                return load_or_compile(signature)
-            with entries.turn(cache._index_key(signature, dispatcher.targetctx.codegen())):
-                return load_or_compile(signature)
-
-    dispatcher.compile = in_turn
-
-
-def _stamp(function: Callable[..., Any]) -> str:
-    return _digest(Path(function.__code__.co_filename))
+    return run
 
 
 @functools.cache
-def _digest(path: Path) -> str:
-    """Of a source file and those that it imports, whose kernels and constants are compiled in."""
-    text, digest = path.read_text(encoding="utf-8"), hashlib.sha256()
-    digest.update(text.encode())
-    for module, names in re.findall(r"^from gflflow\.(\S+) import ([\w, ]*)", text, re.M):
-        stem = Path(__file__).parent.joinpath(*module.split("."))
-        for source in stem.with_suffix(".py"), *(stem / f"{n}.py" for n in names.split(", ")):
-            digest.update(_digest(source).encode() if source.is_file() else b"")
-    return digest.hexdigest()
+def _cache_folder(source: Path) -> Path | None:
+    """Where a file's kernels are kept for this CPU. The code of earlier sources is deleted."""
+    if not source.is_file():
+        return None
+    host = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    cpu = host, _settings.CPU_NAME, _settings.CPU_FEATURES, bool(_settings.ENABLE_AVX)
+    texts = [_read(path) for path in sorted(_sources(source, set()))]
+    place, version = _digest(str(source), cpu, numba.__version__), _digest(texts)
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    for root in filter(
+        None, (_settings.CACHE_DIR, source.parent / "__pycache__", home / "gflflow")
+    ):
+        with suppress(OSError):
+            folder = Path(root, f"{source.stem}.{place}", version)
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            _tidy(folder)
+            return folder
+    return None
 
 
-class _Entries:
-    """A kernel's compiled code, in one file for each CPU and signature.
+def _sources(source: Path, found: set[Path]) -> set[Path]:
+    """A file, and all of gflflow that it imports, whose kernels and constants are compiled in."""
+    found.add(source)
+    for path in _imported(source):
+        if path not in found:
+            _sources(path, found)
+    return found
 
-    numba numbers these files and lists them in an index. Two processes that save at once take
-    the same number, and one CPU is then handed the code of another.
+
+@functools.cache
+def _imported(source: Path) -> list[Path]:
+    def candidates() -> Iterator[Path]:
+        for module, names in _IMPORT.findall(_read(source)):
+            for name in "", *re.findall(r"\w+", names):  # A name may be a submodule.
+                stem = _PACKAGE.joinpath(*module.split("."), name)
+                yield from (stem.with_suffix(".py"), stem / "__init__.py")
+
+    return [path for path in candidates() if path in _package_files()]
+
+
+@functools.cache
+def _package_files() -> set[Path]:
+    return {*_PACKAGE.glob("*.py"), *_PACKAGE.glob("[!_]*/**/*.py")}
+
+
+@functools.cache
+def _read(source: Path) -> str:
+    return source.read_text(encoding="utf-8")
+
+
+def _digest(*facts: object) -> str:
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def _tidy(folder: Path) -> None:
+    """Delete other versions, and files that a crash cut short, on which numba would fail."""
+    for other in set(folder.parent.iterdir()) - {folder}:
+        shutil.rmtree(other, ignore_errors=True)
+    for path in folder.glob("*/*.nb[ci]"):
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - 1, 0))
+            if file.read() != b".":  # the last byte of any pickle
+                path.unlink(missing_ok=True)
+
+
+class _Compilations(event.Listener, threading.local):
+    """Logs that a kernel is being compiled, and holds a lock on its folder while it is saved.
+
+    numba saves a function right after compiling it, and before it releases its compiler lock.
     """
 
-    def __init__(self, base: Path, source_stamp: Any) -> None:
-        self.base, self.source_stamp = base, source_stamp
+    lock: Any = None
 
-    def save(self, key: Any, code: Any) -> None:
-        payload = dumps((key, code))
-        with suppress(OSError), atomic(self._path(key)) as scratch:  # It runs without being saved.
-            scratch.write_bytes(self._seal(payload) + payload)
+    def on_start(self, news: Any) -> None:
+        if news.kind == "numba:compile" and (compiled := news.data["dispatcher"]) in _folders:
+            _log.info("Compiling %s", compiled.__name__)
 
-    def load(self, key: Any) -> Any:
-        payload = self._read(key)
-        saved, code = pickle.loads(payload) if payload else (None, None)
-        return code if saved == key else None  # Two types can print alike.
+    def on_end(self, news: Any) -> None:
+        if self.lock:
+            self.lock.release()
+            self.lock = None
+        if news.kind == "numba:compile" and (folder := _folders.get(news.data["dispatcher"])):
+            from filelock import FileLock
 
-    def flush(self) -> None:
-        for path in self._paths():
-            path.unlink(missing_ok=True)
-
-    def any(self) -> bool:
-        return any(map(self._unsealed, self._paths()))
-
-    def _paths(self) -> Iterator[Path]:
-        return self.base.parent.glob(f"{self.base.name}.*.nbc")
-
-    @contextmanager
-    def turn(self, key: Any) -> Iterator[None]:
-        """Wait until the code is there, or until no other process is compiling it."""
-        deadline = time.monotonic() + PATIENCE
-        with ExitStack() as stack:
-            with suppress(OSError):  # Without file locks, each process compiles for itself.
-                if not self._read(key):
-                    lock = stack.enter_context(self._path(key).with_suffix(".lock").open("a"))
-                    while not (_take(lock) or self._read(key) or time.monotonic() > deadline):
-                        time.sleep(0.05)
-            yield
-
-    def _path(self, key: Any) -> Path:
-        """numba's key holds the signature, the CPU with its features, and the bytecode."""
-        digest = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()
-        return self.base.with_name(f"{self.base.name}.{digest[:16]}.nbc")
-
-    def _seal(self, payload: bytes) -> bytes:
-        return hashlib.sha256(repr(self.source_stamp).encode() + payload).digest()
-
-    def _read(self, key: Any) -> bytes | None:
-        return self._unsealed(self._path(key))
-
-    def _unsealed(self, path: Path) -> bytes | None:
-        """What was saved, unless it is damaged or was made from an earlier source."""
-        try:
-            content = path.read_bytes()
-        except OSError:
-            return None
-        return content[32:] if content[:32] == self._seal(content[32:]) else None
+            with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
+                self.lock = FileLock(folder / "saving.lock").acquire(PATIENCE).lock
 
 
-def _take(lock: IO[str]) -> bool:
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+_listener = _Compilations()
+event.register("numba:compile", _listener)
+event.register("numba:compiler_lock", _listener)

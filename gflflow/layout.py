@@ -28,6 +28,12 @@ class Layout:
         self.overlap_summary = root / "overlap_summary.tsv"
         self.mendel = root / "mendel.tsv"
         self.mendel_errors = root / "mendel_errors.tsv"
+        self.tables = [
+            *(self.segments, self.calls, self.regions, self.genotypes, self.qc, self.mosaic),
+            *(self.shared_events, self.concordance, self.overlap, self.overlap_summary),
+            *(self.mendel, self.mendel_errors),
+            *(self.relatedness, self.discordant, self.disomy, self.recurrent),
+        ]
         self.exports = root / "exports"
         self.report = root / "report.html"
         self.provenance = root / "provenance.json"
@@ -44,6 +50,10 @@ class Layout:
         self.normalized = work / "normalized.json"
         self.segment_parts = work / "segments"
         self.call_parts = work / "calls"
+
+    def receipt(self, stage: str, digest: str) -> Path:
+        """The proof that a stage finished with the settings and files that `digest` stands for."""
+        return self.work / "done" / f"{stage}.{digest}"
 
     def notes(self, stage: str) -> Path:
         """The figures and warnings of a stage, for the terminal and the report."""

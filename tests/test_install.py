@@ -12,7 +12,8 @@ import pytest
 from packaging.requirements import Requirement
 
 from gflflow.layout import Layout
-from tests.runs import ROOT, succeed, tables
+from gflflow.workflow.record import drop_receipts
+from tests.runs import ROOT, copy_run, finished, succeed, tables
 
 
 @pytest.fixture(autouse=True)
@@ -36,24 +37,23 @@ def test_the_wheel_runs_from_a_read_only_install(demo_run, tool, tmp_path):
     succeed(sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT)
     locked = tmp_path / "read-only"
     packages = install(next(tmp_path.glob("*.whl")), locked)
+    for path in (ROOT / "gflflow").rglob("*.*"):
+        assert "__pycache__" in path.parts or (packages / path.relative_to(ROOT)).exists()
+    # Only the last stages are run again, as this install must compile whatever it uses.
+    paths = copy_run(demo_run, tmp_path / "again")
+    paths.mendel.unlink()
+    for stage in "overlap", "exports":
+        drop_receipts(paths, stage)
     environment = {k: v for k, v in os.environ.items() if not re.match("XDG_|NUMBA_CACHE|MPL", k)}
     result = succeed(
         *("unshare", "-rm", "sh", "-c", 'mount --bind -o ro "$0" "$0" && exec "$@"', locked),
-        *(
-            locked / "bin/python",
-            packages / "bin/gflflow",
-            "rerun",
-            demo_run.root,
-            "--out",
-            "again",
-        ),
+        *(locked / "bin/python", packages / "bin/gflflow", "rerun", paths.root),
         cwd=tmp_path,
         env=environment | {"HOME": str(locked)},
     )
-    paths = Layout(tmp_path / "again")
+    assert finished(paths)["report"] != finished(demo_run)["report"]
     assert str(packages / "gflflow/_bundle") in (paths.logs / "snakemake.log").read_text()
     assert tables(paths) == tables(demo_run)
-    assert "Inputs, settings and versions are those of the run." in result.stdout
     assert "All tables equal the earlier run's." in result.stdout
     assert list((paths.work / "cache").rglob("*.nbc")), "compiled code is cached with the run"
 

@@ -5,8 +5,12 @@ import re
 import signal
 import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
+from typing import IO
 
 from gflflow import bundle
 from gflflow.cli.terminal import Monitor, complain, show, summary
@@ -14,9 +18,15 @@ from gflflow.cluster.limits import REUSE_MEMORY, cache_locations, granted_cores,
 from gflflow.config import Config
 from gflflow.errors import InputError
 from gflflow.layout import Layout
-from gflflow.workflow import lock, record, warm
+from gflflow.workflow import handover, lock, record
 from gflflow.workflow.events import EventReader
 from gflflow.workflow.signals import stop_cleanly
+
+_MODULE = (sys.executable, "-P", "-m")
+# Snakemake's options that only ask a question, such as -n, -np and --dag.
+_QUESTION = re.compile(
+    r"-[Ffkp]*n\w*|--(dry(-?run)?|(|d3|rule|file)(dag|graph)|(detailed-)?summary|lint)(=.*)?"
+)
 
 
 def run_workflow(
@@ -27,43 +37,31 @@ def run_workflow(
     if profile and set("'\\") & set(str(paths.root)):
         cause = "Snakemake cannot pass a path with an apostrophe or a backslash to a batch job"
         raise InputError(cause, "Choose another run directory.", paths.root)
+    arguments = [*extra, *_arguments(cores, profile, extra)]
+    if any(map(_QUESTION.fullmatch, extra)):
+        return _answer(config, arguments)
     lock.claim(paths)
     record.save_settings(paths, config)
     paths.logs.mkdir(exist_ok=True)
-    log = paths.logs / "snakemake.log"
-    command = [sys.executable, "-P", "-m", "gflflow.workflow.launch", str(paths.root)]
-    command += [*extra, *_arguments(paths, cores, profile, extra)]
-    environment = REUSE_MEMORY | dict(os.environ) | thread_limits(1)
-    environment |= cache_locations(paths.work / "cache")
-    environment |= bundle.import_path() | {lock.CLAIMED: str(paths.root.resolve())}
-    environment[warm.LOCAL] = "" if _is_remote(profile, extra) else "1"
+    environment = _environment(paths.work) | {lock.CLAIMED: str(paths.root.resolve())}
+    commands = [_command(arguments, paths.root, record.settings_file(paths))]
+    if not _is_remote(profile, extra):
+        environment |= handover.offer(paths)
+        commands.append([*_MODULE, "gflflow.stages.host", str(paths.root.resolve())])
 
     stop_cleanly(with_parent=False)
-    events = EventReader(paths)
-    with log.open("ab") as file, Monitor() as monitor:
-        start = file.tell()
-        process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, env=environment
-        )
-        try:
-            while process.returncode is None:
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(0.2)
-                for event in events.new():
-                    monitor.handle(event)
-        finally:
-            process.send_signal(signal.SIGINT)  # nothing, if it has ended
-            process.wait()
-    with log.open("rb") as file:
-        file.seek(start)
-        chatter = file.read().decode(errors="replace")
+    with (paths.logs / "snakemake.log").open("a+b") as log, Monitor() as monitor:
+        start = log.tell()
+        status = _supervise(commands, environment, log, paths, monitor)
+        log.seek(start)
+        chatter = log.read().decode(errors="replace")
 
-    if process.returncode:
-        for message in _causes(monitor, chatter, paths):
+    if status != 0:
+        for message in _causes(status, monitor, chatter, paths):
             complain(message)
         return 1
     if extra and not monitor.finished and "Nothing to be done" not in chatter:
-        show([chatter.rstrip()])  # the answer to --dry-run, --dag and the like
+        show([chatter.rstrip()])  # the answer to --touch, --list-rules and the like
     elif "report" in monitor.finished or not extra:
         show(["" if monitor.finished else "Everything is up to date.", *summary(paths)])
     else:
@@ -71,17 +69,80 @@ def run_workflow(
     return 0
 
 
+def _supervise(
+    commands: list[list[str]],
+    environment: dict[str, str],
+    log: IO[bytes],
+    paths: Layout,
+    monitor: Monitor,
+) -> int | None:
+    """Run Snakemake and the stages' host until either ends. Return Snakemake's status, if any."""
+    events = EventReader(paths)
+    processes = [
+        subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment)
+        for command in commands
+    ]
+    try:
+        ended = False
+        while not ended:
+            time.sleep(0.1)
+            ended = any(process.poll() is not None for process in processes)
+            for event in events.new():
+                monitor.handle(event)
+        if (status := processes[0].poll()) == 0:
+            with suppress(OSError):  # On a full disk, the signal below ends the host.
+                handover.finish(paths)
+                processes[-1].wait()
+        return status
+    finally:
+        for process in processes:
+            process.send_signal(signal.SIGINT)  # On SIGTERM, Snakemake would wait for its jobs.
+        for process in processes:
+            process.wait()
+
+
+def _answer(config: Config, arguments: list[str]) -> int:
+    """Ask Snakemake a question, without locking, making or changing the run directory."""
+    with tempfile.TemporaryDirectory() as folder:
+        scratch, root = Layout(folder), Path(config["out"])
+        root = root if root.is_dir() else scratch.root
+        record.save_settings(scratch, config | {"out": str(root)})
+        result = subprocess.run(
+            _command(arguments, root, record.settings_file(scratch)),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env=_environment(scratch.work),
+        )
+    chatter = result.stdout.decode(errors="replace")
+    if result.returncode:
+        complain(_snakemakes_cause(chatter))
+        return 1
+    show([chatter.rstrip()])
+    return 0
+
+
+def _command(arguments: list[str], root: Path, settings: Path) -> list[str]:
+    place = "--directory", str(root), "--configfile", str(settings)
+    return [*_MODULE, "gflflow.workflow.launch", *arguments, *place]
+
+
+def _environment(work: Path) -> dict[str, str]:
+    environment = REUSE_MEMORY | dict(os.environ) | thread_limits(1)
+    return environment | cache_locations(work / "cache") | bundle.import_path()
+
+
 def _is_remote(profile: str | None, extra: Sequence[str]) -> bool:
     options = ("--profile", "--workflow-profile", "--executor", "-e")
     return bool(profile) or any(argument.partition("=")[0] in options for argument in extra)
 
 
-def _arguments(
-    paths: Layout, cores: int | None, profile: str | None, extra: Sequence[str]
-) -> list[str]:
+def _arguments(cores: int | None, profile: str | None, extra: Sequence[str]) -> list[str]:
     given = {argument.partition("=")[0] for argument in extra}
-    arguments = ["--snakefile", str(bundle.SNAKEFILE), "--directory", str(paths.root)]
-    arguments += ["--configfile", str(record.settings_file(paths)), "--nocolor"]
+    # Snakemake's own lock would outlast a killed run, and its unfinished jobs would stop the next.
+    arguments = ["--snakefile", str(bundle.SNAKEFILE), "--nocolor", "--nolock"]
+    if not given & {"--ignore-incomplete", "--ii"}:
+        arguments += ["--rerun-incomplete"]
     if "--scheduler" not in given:
         arguments += ["--scheduler", "greedy"]  # ten rules need no integer program
     if profile:
@@ -97,18 +158,26 @@ def _arguments(
     return [*arguments, "--cores", str(min(cores or granted, granted))]
 
 
-def _causes(monitor: Monitor, chatter: str, paths: Layout) -> list[str]:
+def _causes(status: int | None, monitor: Monitor, chatter: str, paths: Layout) -> list[str]:
     """Why a run failed: in a stage's own words where it had the chance to say."""
     if monitor.failures:
         return list(dict.fromkeys(monitor.failures.values()))
+    if status == -signal.SIGKILL:
+        return ["Snakemake was killed. Run the command again to resume."]
     if monitor.running:
         return [
             f"The {stage} stage was killed, most often for lack of memory or time. Run the "
             f"command again to resume.\nIts log is {paths.logs / stage}.log"
             for stage in monitor.running
         ]
+    if status is None:
+        return [f"The process that runs the stages has ended. See {paths.logs / 'snakemake.log'}"]
+    return [_snakemakes_cause(chatter, f"\nDetails are in {paths.logs / 'snakemake.log'}")]
+
+
+def _snakemakes_cause(chatter: str, details: str = "") -> str:
     if found := re.search(r"^(?:Error|snakemake: error|launch.py: error): (.*)", chatter, re.M):
-        return [found[1]]
+        return found[1]
     found = re.search(r"^\w*(?:Error|Exception)\b.*(?:\n\S.*){0,4}", chatter, re.M)
     cause = found[0] if found else "\n".join(chatter.splitlines()[-3:])
-    return [f"Snakemake stopped: {cause}\nDetails are in {paths.logs / 'snakemake.log'}"]
+    return f"Snakemake stopped: {cause}{details}"

@@ -85,6 +85,7 @@ class Monitor:
         self.running: dict[str, progress.TaskID] = {}
         self.failures: dict[str, str] = {}
         self.finished: list[str] = []
+        self.said: set[str] = set()
         self.last_line = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -107,7 +108,10 @@ class Monitor:
             self.last_line = time.monotonic()
         elif kind == "progress" and stage in self.running:
             self._advance(stage, event["title"], event["done"], event["total"])
-        elif kind == "say":
+        elif kind == "compile" and stage in self.running:
+            self.bars.update(self.running[stage], description=f"{stage}: compiling")
+        elif kind == "say" and event["text"] not in self.said:
+            self.said.add(event["text"])
             show([event["text"]])
         elif kind == "fail":
             self.failures[stage] = event["text"]

@@ -24,8 +24,8 @@ IDLE_ROUNDS = 60
 
 
 @contextmanager
-def batch_cluster(job: Stage, web: dict[str, Any]) -> Iterator[tuple[Any, int]]:
-    """Yield an adaptive cluster, and how many workers it may grow to."""
+def batch_cluster(job: Stage, web: dict[str, Any]) -> Iterator[Any]:
+    """Yield a cluster that grows and shrinks with its work."""
     kind, jobs = job.config["cluster"]["kind"], job.config["cluster"]["jobs"]
     maker = getattr(dask_jobqueue, f"{kind.upper()}Cluster")
     if not shutil.which(command := maker.job_cls.submit_command):
@@ -44,7 +44,7 @@ def batch_cluster(job: Stage, web: dict[str, Any]) -> Iterator[tuple[Any, int]]:
             raise InputError(f"`cluster.jobs` was refused: {error}") from error
         try:
             _start_first_job(cluster, job)
-            # dask cannot know how long our tasks take, so it aims at a worker for each one.
+            # dask takes a new kind of task to last this long, and so aims at a worker for each.
             cluster.adapt(
                 ByJob,
                 minimum_jobs=1,
@@ -52,7 +52,7 @@ def batch_cluster(job: Stage, web: dict[str, Any]) -> Iterator[tuple[Any, int]]:
                 target_duration="500ms",
                 wait_count=IDLE_ROUNDS,
             )
-            yield cluster, jobs["max"] * jobs["cores"]
+            yield cluster
         finally:
             with suppress(AssertionError):  # dask's last check, that no job was ever refused
                 cluster.close()
@@ -73,7 +73,7 @@ def _start_first_job(cluster: Any, job: Stage) -> None:
         reason = str(error).rpartition("stderr:")[2].strip() or "it gave no reason"
         cause = f"`{cluster.job_cls.submit_command}` refused the job: {reason}"
         raise InputError(cause, "Check `cluster.jobs`.") from error
-    job.events.say(f"Waiting in the queue for the first job of {job.stage}")
+    job.events.say("Waiting in the queue for the first job of dask workers")
     deadline = math.inf
     while not cluster.observed:
         time.sleep(0.2)

@@ -3,32 +3,37 @@
 import logging
 import shutil
 import tempfile
-import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
 import dask.config
-import distributed.utils
 from distributed import Client, LocalCluster, performance_report
 
 from gflflow.cluster.limits import MEMORY_PER_WORKER, granted_memory, thread_limits
-from gflflow.cluster.pool import Future, Submit
+from gflflow.cluster.pool import Pool
 from gflflow.cluster.settings import ANY_PORT, DASK_SETTINGS, LOOPBACK
 from gflflow.cluster.stage import Stage
-from gflflow.cluster.template import start_template
-from gflflow.cluster.worker import Task
+from gflflow.cluster.tasks import OnDask
 from gflflow.errors import InputError
 
 
 @contextmanager
-def dask_workers(job: Stage, *, processes: bool, watched: bool) -> Iterator[tuple[Submit, int]]:
-    """Yield a way to submit tasks, and how many can run at once.
+def dask_pool(job: Stage, client: Client, *, report: bool) -> Iterator[Pool]:
+    """A stage's pool on a cluster. It may leave dask's performance `report` in the logs."""
+    scratch = job.paths.work / "tasks" / job.stage
+    shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
+    start = partial(OnDask, client, scratch, job.events)
+    with _reporting(job) if report else nullcontext():
+        yield Pool(start, job.config["cluster"]["retries"], job.events.progress)
 
-    A `watched` cluster serves the dashboard and leaves a performance report.
-    """
+
+@contextmanager
+def connect(job: Stage, *, processes: bool, watched: bool) -> Iterator[Client]:
+    """Start or join the cluster that the config describes. A `watched` one has a dashboard."""
     settings = job.config["cluster"]
     dashboard = settings["dashboard"] if watched else None
     job.paths.logs.mkdir(parents=True, exist_ok=True)
@@ -37,19 +42,18 @@ def dask_workers(job: Stage, *, processes: bool, watched: bool) -> Iterator[tupl
         stack.enter_context(dask.config.set(DASK_SETTINGS))
         if settings["kind"] == "scheduler":
             client = stack.enter_context(_join(settings["address"]))
-            slots = sum(client.nthreads().values())
-            if not slots:
+            if not client.nthreads():
                 job.events.say(f"Waiting for a worker to join {settings['address']}")
         else:
             # Without an address, dask would open its other web pages on every interface.
             web = {"dashboard": bool(dashboard), "dashboard_address": dashboard or ANY_PORT}
             with _serving(dashboard):
                 if settings["kind"] == "local":
-                    cluster, slots = _local(stack, job, processes, web)
+                    cluster = stack.enter_context(_local(job, processes, web))
                 else:
                     from gflflow.cluster.batch import batch_cluster
 
-                    cluster, slots = stack.enter_context(batch_cluster(job, web))
+                    cluster = stack.enter_context(batch_cluster(job, web))
             client = stack.enter_context(Client(cluster))
         if dashboard and (link := client.dashboard_link):
             if settings["kind"] != "scheduler" and dashboard.startswith(("127.", "localhost:")):
@@ -57,14 +61,7 @@ def dask_workers(job: Stage, *, processes: bool, watched: bool) -> Iterator[tupl
                 host = urlsplit(client.scheduler.address).hostname
                 link = link.replace(f"//{host}:", f"//{dashboard.partition(':')[0]}:")
             job.events.say(f"Dashboard: {link}")
-
-        def submit(name: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Future:
-            # The dashboard shows a key up to its first ASCII hyphen.
-            key = f"{name.replace('-', '‐')}-{uuid.uuid4().hex}"
-            return client.submit(Task(function, arguments), key=key)
-
-        with _reporting(job) if watched else nullcontext():
-            yield submit, slots or job.cores
+        yield client
 
 
 def _join(address: str) -> Client:
@@ -77,7 +74,8 @@ def _join(address: str) -> Client:
         ) from error
 
 
-def _local(stack: ExitStack, job: Stage, processes: bool, web: dict[str, Any]) -> tuple[Any, int]:
+@contextmanager
+def _local(job: Stage, processes: bool, web: dict[str, Any]) -> Iterator[LocalCluster]:
     options: dict[str, Any] = {"n_workers": 1, "threads_per_worker": job.cores, "memory_limit": 0}
     if processes:
         memory = granted_memory()
@@ -86,20 +84,19 @@ def _local(stack: ExitStack, job: Stage, processes: bool, web: dict[str, Any]) -
             job.events.say(f"Using {count} of {job.cores} cores, as memory allows no more")
         options = {"n_workers": count, "threads_per_worker": 1, "memory_limit": memory // count}
         options["env"] = thread_limits(1)
-        # dask would choose what the template preloads, and import pandas here to do so.
-        distributed.utils._forkserver_preload_set = True
-        method = {"distributed.worker.multiprocessing-method": start_template(job.stage)}
-        stack.enter_context(dask.config.set(method))
-    cluster = LocalCluster(
-        processes=processes,
-        protocol="tcp://",
-        host=LOOPBACK,
-        scheduler_kwargs=web,
-        local_directory=stack.enter_context(_scratch()),
-        silence_logs=logging.WARNING,
-        **options,
-    )
-    return stack.enter_context(cluster), options["n_workers"] * options["threads_per_worker"]
+    with (
+        _scratch() as scratch,
+        LocalCluster(
+            processes=processes,
+            protocol="tcp://",
+            host=LOOPBACK,
+            scheduler_kwargs=web,
+            local_directory=scratch,
+            silence_logs=logging.WARNING,
+            **options,
+        ) as cluster,
+    ):
+        yield cluster
 
 
 @contextmanager
@@ -120,15 +117,15 @@ def _serving(dashboard: str | None) -> Iterator[None]:
 def _reporting(job: Stage) -> Iterator[None]:
     """Save dask's performance report if the block completes."""
     with _scratch() as scratch:  # dask would read `*` or `::` in the run's name as a pattern
-        report = performance_report(f"{scratch}/report.html", mode="inline")
-        report.__enter__()
+        path, report = f"{scratch}/report.html", ExitStack()
+        report.enter_context(performance_report(path, mode="inline"))
         yield
         try:
-            report.__exit__(None, None, None)
+            report.close()
         except Exception as error:  # An existing scheduler may lack bokeh. The results stand.
             job.warnings.append(f"dask's performance report could not be made: {error}")
         else:
-            shutil.copyfile(report.filename, job.paths.logs / f"dask-{job.stage}.html")
+            shutil.copyfile(path, job.paths.logs / f"dask-{job.stage}.html")
 
 
 def _scratch() -> "tempfile.TemporaryDirectory[str]":

@@ -1,75 +1,104 @@
-"""Running named tasks in order, with retries and a bound on what is in flight."""
+"""Running named tasks, with retries, and taking their results in order."""
 
 import errno
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 from gflflow.errors import InputError
 
 Result = TypeVar("Result")
+Tasks = Mapping[str, tuple[Any, ...]]
+Progress = Callable[[str, int, int], None]
 
-# Enough to keep every worker busy behind one slow task, and few enough to hold their results.
-TASKS_PER_SLOT = 4
-
-
-class Future(Protocol):
-    def result(self) -> Any: ...
-
-    def cancel(self) -> Any: ...
-
-
-Submit = Callable[[str, Callable[..., Any], tuple[Any, ...]], Future]
+# Enough to keep every thread busy behind one slow task, and few enough to hold their results.
+TASKS_PER_THREAD = 4
 
 
 class TaskError(RuntimeError):
     """A task failed on every try. The message names it."""
 
 
+class Running(Protocol):
+    """The tasks of one `Pool.map`, under way."""
+
+    def result(self, label: str) -> Any: ...
+    def retry(self, label: str) -> None: ...
+    def close(self) -> None: ...
+
+
+@dataclass
 class Pool:
-    """Runs named tasks on `slots` workers."""
+    """Runs named tasks, on threads or on dask."""
 
-    def __init__(
-        self, submit: Submit, slots: int, retries: int, progress: Callable[[str, int, int], None]
-    ) -> None:
-        self.submit, self.slots, self.retries, self.progress = submit, slots, retries, progress
+    start: Callable[[str, Callable[..., Any], Tasks], Running]
+    retries: int
+    progress: Progress
 
-    def map(
-        self, title: str, function: Callable[..., Result], tasks: Mapping[str, tuple[Any, ...]]
-    ) -> Iterator[Result]:
+    def map(self, title: str, function: Callable[..., Result], tasks: Tasks) -> Iterator[Result]:
         """Yield `function(*arguments)` for each label and its arguments, in the order given."""
-
-        def submit(label: str) -> Future:
-            # The label comes first because the dashboard cuts long names short.
-            return self.submit(f"{label} · {title}", function, tasks[label])
-
-        def outcome(label: str, future: Future) -> Result:
-            tries = 1
-            while True:
-                try:
-                    return future.result()
-                except Exception as error:
-                    if isinstance(error, InputError) or disk_is_full(error):
-                        raise
-                    if tries > self.retries:
-                        raise _task_error(f"{title} {label}", tries, error) from error
-                tries, future = tries + 1, submit(label)
-
-        waiting = iter(tasks)
-        flying: deque[tuple[str, Future]] = deque()
         self.progress(title, 0, len(tasks))
-        try:
-            for done in range(1, len(tasks) + 1):
-                room = TASKS_PER_SLOT * self.slots - len(flying)
-                flying.extend((label, submit(label)) for label in islice(waiting, room))
-                result = outcome(*flying.popleft())
+        with closing(self.start(title, function, tasks)) as running:
+            for done, label in enumerate(tasks, 1):
+                result = self._outcome(running, title, label)
                 self.progress(title, done, len(tasks))
                 yield result
                 del result
-        finally:
-            for _, future in flying:
-                future.cancel()
+
+    def _outcome(self, running: Running, title: str, label: str) -> Any:
+        tries = 1
+        while True:
+            try:
+                return running.result(label)
+            except Exception as error:
+                if isinstance(error, InputError) or disk_is_full(error):
+                    raise
+                if tries > self.retries:
+                    raise _task_error(f"{title} {label}", tries, error) from error
+            running.retry(label)
+            tries += 1
+
+
+@contextmanager
+def thread_pool(
+    cores: int, retries: int = 0, progress: Progress = lambda title, done, total: None
+) -> Iterator[Pool]:
+    """A pool of threads in this process, which needs neither dask nor a run directory."""
+    threads, wait = ThreadPoolExecutor(cores), True
+    try:
+        yield Pool(partial(_OnThreads, threads, TASKS_PER_THREAD * cores), retries, progress)
+    except KeyboardInterrupt:
+        wait = False
+        raise
+    finally:
+        threads.shutdown(wait, cancel_futures=True)
+
+
+class _OnThreads:
+    """Keeps at most `limit` tasks ahead of the one whose result is wanted."""
+
+    def __init__(
+        self, threads: Executor, limit: int, title: str, function: Callable[..., Any], tasks: Tasks
+    ) -> None:
+        self.threads, self.limit, self.function, self.tasks = threads, limit, function, tasks
+        self.waiting = iter(tasks)
+        self.futures: dict[str, Future[Any]] = {}
+
+    def result(self, label: str) -> Any:
+        for later in islice(self.waiting, self.limit - len(self.futures)):
+            self.retry(later)
+        return self.futures.pop(label).result()
+
+    def retry(self, label: str) -> None:
+        self.futures[label] = self.threads.submit(self.function, *self.tasks[label])
+
+    def close(self) -> None:
+        for future in self.futures.values():
+            future.cancel()
 
 
 def disk_is_full(error: BaseException) -> bool:

@@ -38,7 +38,7 @@ def job_options(job: Stage, web: dict[str, Any]) -> dict[str, Any]:
         "queue": jobs["queue"],
         "account" if kind in ("slurm", "pbs") else "project": jobs["account"],
         "interface": jobs["interface"],
-        "job_name": f"gflflow-{job.stage}",
+        "job_name": "gflflow-workers",
         "python": shlex.quote(sys.executable),
         "log_directory": str(job.paths.logs.relative_to(job.paths.root) / "jobs"),
     }

@@ -1,5 +1,9 @@
 """How dask is tuned for gflflow's tasks."""
 
+import os
+
+from gflflow.cluster.limits import REUSE_MEMORY
+
 LOOPBACK = "127.0.0.1"
 ANY_PORT = f"{LOOPBACK}:0"
 
@@ -13,14 +17,14 @@ DASK_SETTINGS = {
     "distributed.worker.memory.monitor-interval": "1s",
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.work-stealing-interval": "250ms",
-    # Each connection would keep its last 1,000 messages, with the tasks' arguments in them.
-    "distributed.admin.low-level-log-length": 10,
     # A task's memory is its own working set: there is nothing to spill, and a pause never ends.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
     # Pool counts the tries, whether a task raised or its worker died.
     "distributed.scheduler.allowed-failures": 1,
-    # dask's default of 64 KiB would undo `limits.REUSE_MEMORY`.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    **{
+        f"distributed.nanny.pre-spawn-environ.{name}": os.environ.get(name, value)
+        for name, value in REUSE_MEMORY.items()
+    },
 }

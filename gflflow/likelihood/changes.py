@@ -132,7 +132,7 @@ def _move_edges(
         # A step in LRR that waves could match says little about where the edge is.
         step, slack = (means[k] - means[k - 1]) * (means[k] - means[k - 1]), 16 * wobble * wobble
         trust = step * step / (step * step + slack * slack)
-        caution = _CAUTION * ((fitted[k] > fitted[k - 1]) - (fitted[k] < fitted[k - 1]))
+        caution = _CAUTION * (int(fitted[k] > fitted[k - 1]) - int(fitted[k] < fitted[k - 1]))
         origin, best = edges[k], 0.0
         for direction in (-1, 1):
             gain, edge = 0.0, origin

@@ -10,7 +10,17 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from gflflow.solver.simd import FLOATS, INTEGERS, LANES, VECTOR, intrinsic, lanewise
+from gflflow.jit import intrinsic
+from gflflow.solver.simd import (
+    FLOATS,
+    INTEGERS,
+    LANES,
+    VECTOR,
+    lanes_at,
+    lanewise,
+    plain_vector,
+    plainly,
+)
 
 # Least-squares coefficients of log(1 + x) / x on [√½ - 1, √2 - 1], and of 2^x on [0, 1].
 _LOG = (0.99990487, -0.4995017, 0.33792676, -0.26947753, 0.16670717)
@@ -22,6 +32,10 @@ def padded(size: int) -> int:
     return -(-size // LANES) * LANES
 
 
+def _cells(table: np.ndarray, row: int, column: int) -> np.ndarray:
+    return lanes_at(table, int(row) * table.shape[1] + int(column))
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     row, column = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2))
@@ -30,7 +44,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(first, FLOATS.as_pointer())
 
 
-@intrinsic
+@intrinsic(lambda *place: plain_vector(_cells(*place)))
 def take(typing_context: Any, table: Any, row: Any, column: Any) -> Any:
     """`table[row, column : column + LANES]` of a C-contiguous float32 table, unchecked."""
 
@@ -40,7 +54,7 @@ def take(typing_context: Any, table: Any, row: Any, column: Any) -> Any:
     return VECTOR(table, row, column), generate
 
 
-@intrinsic
+@intrinsic(lambda *place: plain_vector(_cells(*place)))
 def take_bytes(typing_context: Any, table: Any, row: Any, column: Any) -> Any:
     """The same from a uint8 table, as numbers."""
 
@@ -52,7 +66,7 @@ def take_bytes(typing_context: Any, table: Any, row: Any, column: Any) -> Any:
     return VECTOR(table, row, column), generate
 
 
-@intrinsic
+@intrinsic(lambda table, row, column, vector: np.copyto(_cells(table, row, column), vector))
 def put(typing_context: Any, table: Any, row: Any, column: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[3], _address(context, builder, signature, values), align=4)
@@ -76,29 +90,29 @@ def _below(builder: Any, x: Any, y: Any, yes: Any, no: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", x, y), yes, no)
 
 
-@intrinsic
+@intrinsic(lambda vector: np.asarray(vector).sum())
 def total(typing_context: Any, vector: Any) -> Any:
     return _reduction(lambda builder, x, y: builder.fadd(x, y))
 
 
-@intrinsic
+@intrinsic(lambda vector: np.asarray(vector).max())
 def largest(typing_context: Any, vector: Any) -> Any:
     return _reduction(lambda builder, x, y: _below(builder, x, y, y, x))
 
 
-@intrinsic
+@intrinsic(plainly(lambda value, limit, then, otherwise: np.where(value < limit, then, otherwise)))
 def if_below(typing_context: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where `value` is below `limit`, which NaN is not."""
     return lanewise(_below, value, limit, then, otherwise)
 
 
-@intrinsic
+@intrinsic(plainly(lambda a, b: np.where(a < b, a, b)))
 def minimum(typing_context: Any, a: Any, b: Any) -> Any:
     """`b` where either is NaN."""
     return lanewise(lambda builder, x, y: _below(builder, x, y, x, y), a, b)
 
 
-@intrinsic
+@intrinsic(plainly(np.abs))
 def absolute(typing_context: Any, value: Any) -> Any:
     def emit(builder: Any, x: Any) -> Any:
         return builder.bitcast(builder.and_(builder.bitcast(x, INTEGERS), _all(2**31 - 1)), FLOATS)
@@ -106,7 +120,7 @@ def absolute(typing_context: Any, value: Any) -> Any:
     return lanewise(emit, value)
 
 
-@intrinsic
+@intrinsic(plainly(np.sqrt))
 def root(typing_context: Any, value: Any) -> Any:
     def emit(builder: Any, x: Any) -> Any:
         name, module = f"llvm.sqrt.v{LANES}f32", builder.module
@@ -116,7 +130,7 @@ def root(typing_context: Any, value: Any) -> Any:
     return lanewise(emit, value)
 
 
-@intrinsic
+@intrinsic(plainly(np.log))
 def log(typing_context: Any, value: Any) -> Any:
     """Of positive numbers, within 0.0001."""
 
@@ -131,7 +145,7 @@ def log(typing_context: Any, value: Any) -> Any:
     return lanewise(emit, value)
 
 
-@intrinsic
+@intrinsic(plainly(lambda x: np.exp(np.fmax(x, -80))))
 def exp(typing_context: Any, value: Any) -> Any:
     """Of numbers up to 80. Those below -80 count as -80."""
 

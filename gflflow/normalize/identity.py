@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from gflflow.jit import kernel
+from gflflow.jit import intrinsic, kernel
 from gflflow.pedigree import Pedigree
-from gflflow.solver.simd import intrinsic
 
 SKETCH_SIZE = 8192
 RELATIONS = ("duplicate", "parent_child", "siblings", "second_degree", "distant", "unrelated")
@@ -47,7 +46,7 @@ def sketch(lrr: np.ndarray, baf: np.ndarray, contamination: float = 0.0) -> np.n
     return np.packbits(bits, axis=1).view(np.uint64)
 
 
-@intrinsic
+@intrinsic(lambda word: int(word).bit_count())
 def _ones(typing_context: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.ctpop(values[0])

@@ -5,14 +5,13 @@ is followed by PADDING bytes, so that it can be searched and copied many bytes a
 """
 
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, int64, types, uint64
+from numba import int64, types, uint64
 
-from gflflow.jit import kernel
+from gflflow.jit import intrinsic, kernel
 
 TAB, LF, CR, SPACE, QUOTE, PLUS, COMMA, MINUS, DOT, ZERO, COLON = b'\t\n\r "+,-.0:'
 PADDING, _STEP = 64, 16
@@ -20,13 +19,26 @@ _POWERS = 10.0 ** np.arange(23)  # all exact, so one division rounds correctly
 _DIVISORS = np.append(_POWERS[:8], -_POWERS[:8])  # A branch on the sign would be mispredicted.
 
 Pointer = Any
-intrinsic: Callable[[Any], Any] = extending.intrinsic
 LOWER_A, LOWER_E, LOWER_N, UPPER_A, UPPER_N = b"aenAN"
 _WINDOW = ir.VectorType(ir.IntType(8), PADDING)
 _BYTES = ir.VectorType(ir.IntType(8), _STEP)
 
 
-@intrinsic
+def _bits(text: Pointer, start: int, separator: int, highest: int) -> int:
+    """A bit for each of the next PADDING bytes that is the separator, or at most `highest`."""
+    window = text[start : start + PADDING]
+    return sum(1 << k for k, byte in enumerate(window) if byte == separator or byte <= highest)
+
+
+def _lowest(bits: int) -> int:
+    return (bits & -bits).bit_length() - 1
+
+
+def _plain_copy(text: Pointer, start: int, target: Pointer, at: int) -> None:
+    target[at : at + _STEP] = bytes(text[start : start + _STEP]).replace(b"\t", b" ")
+
+
+@intrinsic(lambda array: array.reshape(-1).data)
 def pointer(typing: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return context.make_array(array)(context, builder, arguments[0]).data
@@ -34,7 +46,7 @@ def pointer(typing: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), generate
 
 
-@intrinsic
+@intrinsic(lambda text, start, separator: _lowest(_bits(text, start, separator, CR) | 1 << _STEP))
 def distance(typing: Any, text: Any, start: Any, separator: Any) -> Any:
     """How far on the next separator or control character is, or _STEP if it is further."""
 
@@ -53,7 +65,7 @@ def distance(typing: Any, text: Any, start: Any, separator: Any) -> Any:
     return types.int64(text, types.int64, types.uint8), generate
 
 
-@intrinsic
+@intrinsic(_plain_copy)
 def _copy(typing: Any, text: Any, start: Any, target: Any, at: Any) -> Any:
     """Copy _STEP bytes, with spaces for tabs, which separate the fields of a key."""
 
@@ -74,7 +86,7 @@ def _window(builder: Any, text: Any, start: Any) -> Any:
     return builder.load(builder.bitcast(builder.gep(text, [start]), _WINDOW.as_pointer()), align=1)
 
 
-@intrinsic
+@intrinsic(lambda text, start, separator: np.uint64(_bits(text, start, separator, QUOTE)))
 def marks(typing: Any, text: Any, start: Any, separator: Any) -> Any:
     """A bit for each of the next PADDING bytes that is a separator, blank, quote or line end."""
 
@@ -91,7 +103,7 @@ def marks(typing: Any, text: Any, start: Any, separator: Any) -> Any:
     return types.uint64(text, types.int64, types.uint8), generate
 
 
-@intrinsic
+@intrinsic(lambda text, start: sum(byte in (LF, CR) for byte in text[start : start + PADDING]))
 def line_ends(typing: Any, text: Any, start: Any) -> Any:
     """How many of the next PADDING bytes are LF or CR."""
 
@@ -103,7 +115,7 @@ def line_ends(typing: Any, text: Any, start: Any) -> Any:
     return types.int64(text, types.int64), generate
 
 
-@intrinsic
+@intrinsic(lambda bits: _lowest(int(bits)))
 def lowest_bit(typing: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.Constant(ir.IntType(1), 0))
@@ -111,7 +123,7 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
-@intrinsic
+@intrinsic(lambda text, start: np.uint64(int.from_bytes(text[start : start + 8], "little")))
 def _word(typing: Any, text: Any, start: Any) -> Any:
     """Eight bytes, with the first as the lowest."""
 

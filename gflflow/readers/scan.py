@@ -233,7 +233,7 @@ def scan_table(
                 for k in range(sample_start, sample_stop):
                     code = (code ^ uint64(text[k])) * uint64(0x100000001B3)
                 runs[n_runs, 0], runs[n_runs, 1] = row, sample_start
-                runs[n_runs, 2], runs[n_runs, 3] = sample_stop, code
+                runs[n_runs, 2], runs[n_runs, 3] = sample_stop, np.int64(code)
                 n_runs += 1
             ends[row + 1], lines[row] = end, line
             row += 1

@@ -8,15 +8,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic as numba_intrinsic
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-# Untyped for mypy, which cannot know that numba supplies the first argument.
-intrinsic: Callable[..., Any] = numba_intrinsic
+from gflflow.jit import intrinsic
 
 LANES = 32
 FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -56,6 +53,28 @@ def lanewise(emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
     return VECTOR(*kinds), generate
 
 
+class _PlainVector(np.ndarray):
+    """A vector without the compiler. As in compiled code, a scalar that meets it is rounded."""
+
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+        options.pop("out", None)  # A vector is a value: `a += b` makes a new one.
+        values = (np.asarray(value, np.float32) for value in inputs)
+        return plain_vector(getattr(ufunc, method)(*values, **options))
+
+
+def plain_vector(values: Any) -> Any:
+    return np.full(LANES, values, np.float32).view(_PlainVector)
+
+
+def plainly(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The plain twin of `lanewise`, from a function of float32 arrays."""
+    return lambda *values: plain_vector(function(*(np.full(LANES, x, np.float32) for x in values)))
+
+
+def lanes_at(array: np.ndarray, index: int) -> np.ndarray:
+    return array.reshape(-1)[int(index) : int(index) + LANES]
+
+
 def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """The address of a row of a C-contiguous float32 array that is LANES wide."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
@@ -64,7 +83,7 @@ def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(first, FLOATS.as_pointer())
 
 
-@intrinsic
+@intrinsic(lambda array, row: plain_vector(lanes_at(array, row * LANES)))
 def load(typing_context: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_row(context, builder, signature, values), typ=FLOATS, align=4)
@@ -72,7 +91,7 @@ def load(typing_context: Any, array: Any, row: Any) -> Any:
     return VECTOR(array, row), generate
 
 
-@intrinsic
+@intrinsic(lambda array, row, vector: np.copyto(lanes_at(array, row * LANES), vector))
 def store(typing_context: Any, array: Any, row: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _row(context, builder, signature, values), align=4)
@@ -89,7 +108,7 @@ def _at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(first, FLOATS.as_pointer())
 
 
-@intrinsic
+@intrinsic(lambda array, index: plain_vector(lanes_at(array, index)))
 def load_at(typing_context: Any, array: Any, index: Any) -> Any:
     """`array.flat[index : index + LANES]`, unchecked."""
 
@@ -99,14 +118,14 @@ def load_at(typing_context: Any, array: Any, index: Any) -> Any:
     return VECTOR(array, index), generate
 
 
-@intrinsic
+@intrinsic(lambda array, row: None)
 def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     """Start to bring a row into the cache. The row need not exist."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         first = builder.bitcast(_row(context, builder, signature, values), byte)
         for line in range(0, 4 * LANES, 64):
             builder.call(function, [builder.gep(first, [word(line)]), word(0), word(2), word(1)])
@@ -114,18 +133,18 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     return types.void(array, row), generate
 
 
-@intrinsic
+@intrinsic(plain_vector)
 def splat(typing_context: Any, value: Any) -> Any:
     return lanewise(lambda builder, x: x, value)
 
 
-@intrinsic
+@intrinsic(plainly(lambda a, b, c: a * b + c))
 def muladd(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, rounded twice."""
     return lanewise(lambda builder, x, y, z: builder.fadd(builder.fmul(x, y), z), a, b, c)
 
 
-@intrinsic
+@intrinsic(plainly(lambda a, b: np.where(a > b, a, b)))
 def maximum(typing_context: Any, a: Any, b: Any) -> Any:
     def emit(builder: Any, x: Any, y: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", x, y), x, y)
@@ -133,7 +152,7 @@ def maximum(typing_context: Any, a: Any, b: Any) -> Any:
     return lanewise(emit, a, b)
 
 
-@intrinsic
+@intrinsic(plainly(lambda value, then, otherwise: np.where(np.isnan(value), otherwise, then)))
 def if_measured(typing_context: Any, value: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where `value` is not NaN."""
 
@@ -143,7 +162,7 @@ def if_measured(typing_context: Any, value: Any, then: Any, otherwise: Any) -> A
     return lanewise(emit, value, then, otherwise)
 
 
-@intrinsic
+@intrinsic(plainly(lambda x: (0x5F1FFFF9 - (x.view(np.uint32) >> 1)).view(np.float32)))
 def rough_rsqrt(typing_context: Any, value: Any) -> Any:
     """A seed for 1/√x, from halving the exponent. The CPU's own estimate differs by vendor."""
 
@@ -157,14 +176,13 @@ def rough_rsqrt(typing_context: Any, value: Any) -> Any:
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     """An `overload` would compile a function for each pair of types."""
 
-    class Template(AbstractTemplate):
-        def generic(self, args: Any, kws: Any) -> Any:
-            return VECTOR(*map(types.unliteral, args)) if VECTOR in args else None
+    def result_type(left: Any, right: Any) -> Any:
+        return VECTOR if VECTOR in (left, right) else None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*_vectors(context, builder, signature, values))
 
-    infer_global(symbol)(Template)
+    type_callable(symbol)(lambda context: result_type)
     for pair in (_Vector, _Vector), (_Vector, types.Any), (types.Any, _Vector):
         lower_builtin(symbol, *pair)(generate)
 

@@ -23,6 +23,8 @@ class Job:
     figures: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    client: Any = None  # of the dask cluster that the run's stages share, if there is one
+    threads_only: bool = False  # whether to stay in this process, without dask, at any size
 
     @cached_property
     def events(self) -> Events:

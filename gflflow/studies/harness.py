@@ -1,8 +1,8 @@
 """Running the stages on a simulated cohort, in this process."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, redirect_stdout
-from dataclasses import dataclass, replace
+from contextlib import redirect_stdout
+from dataclasses import dataclass
 from importlib import import_module
 from io import StringIO
 from pathlib import Path
@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from gflflow import columns
 from gflflow.calling import paper
 from gflflow.calling.call import Call
-from gflflow.cluster import Pool, open_pool
 from gflflow.config import resolve_config
 from gflflow.layout import Layout
 from gflflow.likelihood.models import Noise
@@ -52,20 +51,13 @@ class Result(NamedTuple):
     differences: str
 
 
-class _LocalJob(Job):
-    """Runs on threads, as a study starts too many small stages to wait for a cluster in each."""
-
-    def pool(self, values: int) -> AbstractContextManager[Pool]:
-        return open_pool(replace(self, stage="study"), 0)
-
-
 def run_stages(stages: Sequence[str], cores: int = 1, **settings: Any) -> Layout:
     """Run stages quietly, without Snakemake."""
     config = resolve_config(settings)
     paths = Layout(config["out"])
     paths.work.mkdir(parents=True, exist_ok=True)
     for stage in stages:
-        job = _LocalJob(stage, config, paths, cores)
+        job = Job(stage, config, paths, cores, threads_only=True)
         with redirect_stdout(StringIO()):
             import_module(f"gflflow.stages.{stage}").run(job)
         job.save_notes()

@@ -1,9 +1,10 @@
 """What a running stage tells the terminal, through a file, as it may be on another node."""
 
 import json
+import logging
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from gflflow.layout import Layout
 
 # Seconds between two reports of one task count: to the file, and to standard output.
 _FILE_INTERVAL, _PRINT_INTERVAL = 0.2, 10
+COMPILING = "Compiling for this CPU, which takes a minute or two. Later runs reuse the code."
 
 
 def events_folder(paths: Layout) -> Path:
@@ -42,6 +44,17 @@ class Events:
             self.printed = now
             self._print(f"{title}: {done:,} of {total:,} tasks")
 
+    @contextmanager
+    def reporting_compilation(self) -> Iterator[None]:
+        """Pass on what `gflflow.jit` logs in this process, which may be a worker."""
+        logger, handler = logging.getLogger("gflflow.jit"), _Compilation(self)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        try:
+            yield
+        finally:
+            logger.removeHandler(handler)
+
     def send(self, kind: str, **details: Any) -> None:
         with suppress(OSError):  # A full disk is for the stage itself to report.
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -51,6 +64,20 @@ class Events:
     def _print(self, text: str) -> None:
         with suppress(OSError, UnicodeError):
             print(text, flush=True)
+
+
+class _Compilation(logging.Handler):
+    told = False  # once for each process
+
+    def __init__(self, events: Events) -> None:
+        super().__init__()
+        self.events = events
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.events.send("compile")
+        if not _Compilation.told:
+            _Compilation.told = True
+            self.events.say(COMPILING)
 
 
 class EventReader:

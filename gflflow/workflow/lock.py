@@ -7,7 +7,6 @@ On a file system without `flock`, the leases of `gflflow.workflow.leases` take t
 import errno
 import fcntl
 import os
-import shutil
 import socket
 import sys
 import time
@@ -31,7 +30,7 @@ _held: set[Path] = set()
 def claim(paths: Layout) -> None:
     """Own a run directory until this process ends."""
     root = paths.root.resolve()
-    if root in _held or os.environ.get(CLAIMED) == str(root):
+    if root in _held or is_claimed_by_parent(paths):
         return
     try:
         try:
@@ -54,6 +53,10 @@ def claim(paths: Layout) -> None:
     _held.add(root)
 
 
+def is_claimed_by_parent(paths: Layout) -> bool:
+    return os.environ.get(CLAIMED) == str(paths.root.resolve())
+
+
 def keep_busy(paths: Layout) -> None:
     """Keep any new run waiting until this process ends, even if its own run was killed."""
     try:
@@ -70,15 +73,6 @@ def release() -> None:
     """Spare a run on another host its wait, where this process will run no exit handlers."""
     if leases := sys.modules.get("gflflow.workflow.leases"):
         leases.release()
-
-
-def clear_remains(paths: Layout) -> None:
-    """Remove from a claimed directory what would make Snakemake refuse to run after a kill.
-
-    A stage that was cut short has no receipt, and so runs again without these records.
-    """
-    for name in "locks", "incomplete":
-        shutil.rmtree(paths.root / ".snakemake" / name, ignore_errors=True)
 
 
 def _claim(paths: Layout) -> tuple[str | None, bool]:

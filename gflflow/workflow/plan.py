@@ -5,9 +5,12 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from gflflow import __version__, bundle
 from gflflow.config import Config, as_list, read_config, resolve_config
@@ -15,34 +18,48 @@ from gflflow.errors import InputError
 from gflflow.layout import Layout
 from gflflow.store.inputs import stamp
 from gflflow.store.schema import CLUSTERS, is_whole
-from gflflow.workflow import lock, record
+from gflflow.workflow import lock
 from gflflow.workflow.sources import reference_files, signal_files, with_sheet_files
 
 # Megabytes of memory for a stage's own process and for each worker, and minutes, at the least.
 BASE_MEMORY, WORKER_MEMORY, BASE_RUNTIME = 2000, 1500, 30
+# Snakemake lists a rule's inputs in its log, in a batch job's command and for each output.
+MOST_INPUTS = 500
 
 
 class Plan:
-    """One run, as the Snakefile sees it.
+    """One run, as the Snakefile sees it. Making a plan changes no file.
 
     Each stage ends by writing a receipt, whose name is a digest of the package's version and
     of the settings and files that the stage depends on. A change gives a new name, so that
-    Snakemake reruns that stage and those after it. Users' own paths never become Snakemake
-    inputs, where braces in them would be read as wildcards.
+    Snakemake reruns that stage and those after it.
     """
 
     def __init__(self, config: Config, base: Path) -> None:
         self.config = config
-        signals = signal_files(config)
-        self.size = sum(stamp(path)[0] for path in signals)
-        self.digests = {
-            stage: hashlib.sha256(json.dumps([__version__, facts]).encode()).hexdigest()[:16]
-            for stage, facts in _dependencies(config, signals).items()
-        }
         self.paths = Layout(os.path.relpath(os.path.realpath(config["out"]), base.resolve()))
+        with _short_errors():
+            signals = signal_files(config)
+            self.size = sum(stamp(path)[0] for path in signals)
+            needs = _dependencies(config, signals)
+            self.digests = {stage: _digest(*needed) for stage, needed in needs.items()}
+        self.files = {stage: files for stage, (_, files) in needs.items()}
+        self.digests["ingest"] = _for_store(Layout(config["out"]), self.digests["ingest"])
+
+    def claim(self) -> None:
+        with _short_errors():
+            lock.claim(Layout(self.config["out"]))
+
+    def sources(self, stage: str) -> list[str]:
+        """The user's files that a stage reads, as far as Snakemake can take them as inputs.
+
+        It would read braces as a wildcard. The receipts watch every file all the same.
+        """
+        names = [str(path) for path in self.files[stage] if not set("{}") & set(str(path))]
+        return list(dict.fromkeys(names))[:MOST_INPUTS]
 
     def receipt(self, stage: str) -> Path:
-        return record.receipt_file(self.paths, stage, self.digests[stage])
+        return self.paths.receipt(stage, self.digests[stage])
 
     def log(self, stage: str) -> Path:
         return self.paths.logs / f"{stage}.log"
@@ -55,7 +72,9 @@ class Plan:
 
         Snakemake neither expands braces in a function of `output` nor reruns when it changes.
         """
+        saved = lock.is_claimed_by_parent(Layout(self.config["out"]))  # as `gflflow run` does both
         return {
+            "settings": lambda wildcards, output: json.dumps(None if saved else self.config),
             "python": lambda wildcards, output: sys.executable,
             "run": lambda wildcards, output: str(self.paths.root),
             "stage": stage,
@@ -83,77 +102,105 @@ class Plan:
         return []
 
 
-def prepare(workflow: Any, settings: Mapping[str, Any]) -> Plan:
-    """Check the config and claim the run directory, while Snakemake reads the Snakefile.
+def resolve(settings: Mapping[str, Any], files: Sequence[str | Path]) -> Config:
+    """Check Snakemake's config. Its `files` are read again, for their lines and exact values."""
+    with _short_errors():
+        for file in files:
+            read_config(Path(file))
+        last = Path(files[-1]) if files else None
+        if last:
+            settings = _added(settings, _as_snakemake_reads(last))
+        return with_sheet_files(resolve_config(settings, last))
 
-    On its own, the workflow moves into the run directory, so that Snakemake's records stay with
-    the results. As a module, or under `--directory`, it stays where it is.
-    """
-    alone = len(workflow.modifier_stack) == 1
+
+def _added(settings: Mapping[str, Any], file: Mapping[str, Any]) -> Config:
+    """The settings that did not come from a file, as those of --config."""
+    return {
+        key: _added(value, file[key])
+        if isinstance(file.get(key), dict) and isinstance(value, dict)
+        else value
+        for key, value in settings.items()
+        if key not in file or file[key] != value
+    }
+
+
+def _as_snakemake_reads(file: Path) -> Mapping[str, Any]:
     try:
-        config = _resolve(workflow, settings) if alone else resolve_config(settings)
-        config = with_sheet_files(config)
-        paths = Layout(config["out"])
-        move = alone and workflow.overwrite_workdir is None and config["inputs"]
-        plan = Plan(config, paths.root if move else Path.cwd())
-        if workflow.is_main_process and config["inputs"]:
-            lock.claim(paths)
-            if alone:
-                lock.clear_remains(paths)
-            record.save_settings(paths, config)
-            if not is_whole(paths.cohort):
-                record.drop_receipts(paths, "ingest")
+        return json.loads(file.read_bytes())
+    except ValueError:
+        return yaml.safe_load(file.read_bytes())
+
+
+def is_main_workflow(basedir: str) -> bool:
+    """Whether Snakemake was started on one of gflflow's own Snakefiles, and not on a larger one."""
+    return Path(basedir).resolve() in (bundle.ROOT, bundle.SNAKEFILE.parent)
+
+
+def all_cores(workflow: Any) -> int:
+    """`workflow.cores`, which is an error where --cores is optional, as with --report."""
+    from snakemake.exceptions import WorkflowError
+
+    try:
+        return int(workflow.cores)
+    except WorkflowError:
+        return 1
+
+
+@contextmanager
+def _short_errors() -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         sys.exit(f"Error: {error}")
-    os.environ.update(bundle.import_path())
-    if move:
-        workflow.workdir(paths.root)
-    return plan
 
 
-def _resolve(workflow: Any, settings: Mapping[str, Any]) -> Config:
-    """Read Snakemake's config files again, for their line numbers and their values as typed."""
-    files = [Path(name) for name in workflow.overwrite_configfiles or ()]
-    for earlier in files[:-1]:
-        read_config(earlier)
-    if len(files) == 1 and settings == workflow.config_settings.overwrite_config:
-        settings = workflow.config_settings.config  # only what --config added
-    return resolve_config(settings, files[-1] if files else None)
+def _digest(settings: list[Any], files: list[Path]) -> str:
+    facts = __version__, settings, [(str(path), stamp(path)) for path in files]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
 
 
-def _dependencies(config: Config, signals: list[Path]) -> dict[str, list[Any]]:
-    """What each stage depends on, apart from the stages before it."""
+def _for_store(paths: Layout, digest: str) -> str:
+    """Ingest's receipt has two names. If the store is not whole, ask for one that is missing."""
+    names, whole = (digest, f"{digest}-again"), is_whole(paths.cohort)
+    fitting = (n for n in names if paths.receipt("ingest", n).exists() == whole)
+    return next(fitting, digest)
+
+
+def _dependencies(config: Config, signals: list[Path]) -> dict[str, tuple[list[Any], list[Path]]]:
+    """The settings and the user's files that each stage depends on, besides earlier stages."""
 
     def settings(*keys: str) -> list[Any]:
         return [config[key] for key in keys]
 
-    def files(*paths: str | Path | None) -> list[Any]:
-        return [path and (str(path), stamp(Path(path))) for path in paths]
+    def files(section: Config, *keys: str) -> list[Path]:
+        return [Path(section[key]) for key in keys if section[key]]
 
-    def named(section: str, *keys: str) -> list[Any]:
-        return files(*(config[section][key] for key in keys))
-
-    sheets = files(*settings("samples", "pedigree"))
-    catalog = files(config["catalog"]) + named("overlap", "chain")
-    catalog.append(config["overlap"]["catalog_build"])
+    sheets = files(config, "samples", "pedigree")
+    maps = list(map(Path, as_list(config["markers"])))
+    catalog = files(config, "catalog") + files(config["overlap"], "chain")
+    build = config["overlap"]["catalog_build"]
+    group_size = config["segment"]["max_group_size"]
     weighted = config["segment"]["catalog_jump_weight"] < 1
+    guided = config["calling"]["catalog_regions"]
     return {
-        "ingest": settings("ingest", "build")
-        + sheets
-        + files(*as_list(config["markers"]), *signals)
-        + files(*reference_files(config, CLUSTERS)),
-        "samples": sheets,
-        "normalize": settings("normalize", "qc", "design", "method", "reference")
-        + files(*reference_files(config))
-        + named("normalize", "gc_model", "fasta", "pfb")
-        + [config["segment"]["max_group_size"]],
-        "segment": settings("segment") + (catalog if weighted else []),
-        "call": settings("calling", "annotate")
-        + named("annotate", "genes", "unreliable", "recurrent")
-        + (catalog if config["calling"]["catalog_regions"] else []),
-        "overlap": settings("overlap") + catalog,
-        "mendel": [],
-        "exports": [],
-        "provenance": [config],
-        "report": [config],
+        "ingest": (
+            settings("ingest", "build", "samples", "pedigree", "markers"),
+            sheets + maps + signals + reference_files(config, CLUSTERS),
+        ),
+        "samples": ([], sheets),
+        "normalize": (
+            [*settings("normalize", "qc", "design", "method", "reference"), group_size],
+            files(config["normalize"], "gc_model", "fasta", "pfb") + reference_files(config),
+        ),
+        "segment": ([config["segment"], weighted and build], catalog if weighted else []),
+        "call": (
+            [*settings("calling", "annotate"), guided and build],
+            files(config["annotate"], "genes", "unreliable", "recurrent")
+            + (catalog if guided else []),
+        ),
+        "overlap": (settings("overlap"), catalog),
+        "mendel": ([], []),
+        "exports": ([], []),
+        "provenance": ([config], []),
+        "report": ([config], []),
     }

@@ -62,11 +62,7 @@ def describe(config: Config, earlier: Record | None = None, cores: int = 1) -> R
 
 
 def result_checksums(paths: Layout) -> dict[str, str]:
-    tables = (paths.segments, paths.calls, paths.regions, paths.genotypes, paths.qc, paths.mosaic)
-    reports = (paths.shared_events, paths.concordance, paths.overlap, paths.overlap_summary)
-    findings = (paths.relatedness, paths.discordant, paths.disomy, paths.recurrent)
-    every = (*tables, *reports, paths.mendel, paths.mendel_errors, *findings)
-    return {path.name: checksum(path) for path in every}
+    return {path.name: checksum(path) for path in paths.tables}
 
 
 def read_record(path: Path) -> Record | None:

@@ -34,20 +34,15 @@ def publish_config(paths: Layout, config: Config) -> None:
     _write(paths.config, HEADER + dump_config(config))
 
 
-def receipt_file(paths: Layout, stage: str, digest: str) -> Path:
-    """The proof that a stage finished with the settings and files that `digest` stands for."""
-    return paths.work / "done" / f"{stage}.{digest}"
-
-
 def drop_receipts(paths: Layout, stage: str) -> None:
-    pattern = receipt_file(paths, stage, "*")
+    pattern = paths.receipt(stage, "*")
     for receipt in pattern.parent.glob(pattern.name):
         receipt.unlink()
 
 
 def write_receipt(paths: Layout, stage: str, digest: str) -> None:
     # Snakemake ignores a newer input whose content is unchanged, so each receipt differs.
-    _write(receipt_file(paths, stage, digest), f"{time.time_ns()}\n")
+    _write(paths.receipt(stage, digest), f"{time.time_ns()}\n")
 
 
 def _write(path: Path, text: str) -> None:

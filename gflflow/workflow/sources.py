@@ -6,7 +6,11 @@ from pathlib import Path
 from gflflow.config import Config
 from gflflow.errors import InputError
 from gflflow.layout import reference_group
-from gflflow.store.inputs import expand_inputs
+from gflflow.store.inputs import expand_inputs, stamp
+from gflflow.store.schema import read_metadata
+
+# A signal file holds a value in about this many bytes, or in a third of them if compressed.
+_TEXT_BYTES = 40
 
 
 def with_sheet_files(config: Config) -> Config:
@@ -40,6 +44,18 @@ def signal_sources(config: Config) -> list[Path]:
 
 def signal_files(config: Config) -> list[Path]:
     return [file for source in signal_sources(config) for file in files_in(source)]
+
+
+def cohort_shape(sources: list[Path]) -> tuple[int, int]:
+    """The arrays and loci of stores, or a guess from signal files, each taken for one array."""
+    try:
+        if sources[0].is_dir():
+            shapes = [read_metadata(store / "lrr")["shape"] for store in sources]
+            return sum(arrays for arrays, _ in shapes), max(loci for _, loci in shapes)
+        size = sum(stamp(file)[0] * (3 if file.suffix == ".gz" else 1) for file in sources)
+    except (ValueError, KeyError, OSError):  # The stage that reads them has more to say.
+        return 0, 0
+    return len(sources), size // _TEXT_BYTES // len(sources)
 
 
 def files_in(source: Path) -> list[Path]:

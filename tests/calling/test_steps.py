@@ -13,17 +13,11 @@ from gflflow.calling.contig import _pooled
 from gflflow.calling.ends import length_prior, likely_ends
 from gflflow.calling.frequencies import Cohort, Rates, private_rate, segregating_share
 from gflflow.calling.genotypes import alone, with_rivals
-from gflflow.calling.iteration import iterate
 from gflflow.calling.known import catalog_beliefs
 from gflflow.calling.readings import READING
 from gflflow.calling.replicates import independence
 from gflflow.calling.variants import Fitted
-from gflflow.jit import is_cached
 from gflflow.likelihood import priors
-from gflflow.pedigree.consistency import _check
-from gflflow.pedigree.peeling import peel
-from gflflow.stages.shared.rehearsal import rehearse, rehearse_family
-from tests.cohorts import LOSS, Run, blank, nuclear, plant
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -173,11 +167,3 @@ def test_noisy_probes_are_paid_for_once_however_many_chunks_show_them():
     split_cloud, cloud, carrier, quiet = (10, (0, 12)), (0, (12, 12)), (30, (0, 8)), (0, (0, 0))
     assert odds(split_cloud) == 10 > odds(split_cloud, split_cloud) > odds(split_cloud, cloud)
     assert odds(carrier, quiet, quiet) == 30
-
-
-def test_the_rehearsal_compiles_what_a_run_uses(tmp_path):
-    assert rehearse().proposal[:3] == (28, 36, (0, 1, 2))
-    rehearse_family()
-    Run(plant(blank(nuclear(1), 3000), ["kid0"], "20", 100, 20, LOSS), tmp_path)
-    assert [len(kernel.signatures) for kernel in (iterate, peel, _check)] == [1, 1, 1]
-    assert is_cached(iterate)

@@ -14,7 +14,7 @@ from gflflow.config import read_config, resolve_config
 from gflflow.layout import Layout
 from gflflow.workflow import provenance
 from gflflow.workflow.record import publish_config
-from tests.runs import configure, copy_run, finished
+from tests.runs import configure, copy_run, finished, tables
 
 COMMANDS = ("run", "rerun", "init", "plot", "evaluate", "verify", "simulate", "studies")
 
@@ -124,6 +124,13 @@ def test_differences_go_by_content(tmp_path):
         f"Input {tmp_path}/added is new.",
         f"Version of numpy was 1.0, and is {metadata.version('numpy')}.",
     ]
+
+
+def test_a_rerun_from_nothing_gives_the_same_tables(demo_run, cli, tmp_path):
+    output = cli("rerun", demo_run.root, "--out", tmp_path).stdout
+    assert "Inputs, settings and versions are those of the run." in output
+    assert "All tables equal the earlier run's." in output
+    assert tables(Layout(tmp_path)) == tables(demo_run)
 
 
 def test_a_new_threshold_reruns_only_calling_and_what_follows(demo_run, cli, tmp_path):

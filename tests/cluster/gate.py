@@ -37,7 +37,7 @@ class Gate:
 
 
 def dask_setup(worker):
-    from gflflow.cluster.worker import Task
+    from gflflow.cluster.tasks import Task
 
     folder, host, run = Path(os.environ["TEST_GATE"]), socket.gethostname(), Task.__call__
 

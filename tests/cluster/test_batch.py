@@ -69,7 +69,7 @@ def test_a_job_is_canceled_only_when_all_its_workers_are_idle(hosts, tmp_path):
     assert [path.read_text() for path in tmp_path.glob("tries-*")] == ["x"] * 12
 
 
-def test_results_that_wait_on_a_lost_node_are_made_again(hosts, tmp_path):
+def test_results_from_a_lost_node_are_kept(hosts, tmp_path):
     command = mapping(hosts, tmp_path, 'tasks.leave_result, {n: (root, n) for n in "abcdefghijkl"}')
     with background(*command) as process:
         (first,) = wait_until(lambda: list(tmp_path.glob("a-on-*")), process)
@@ -79,7 +79,7 @@ def test_results_that_wait_on_a_lost_node_are_made_again(hosts, tmp_path):
         hosts.cut_off(lost)
         (tmp_path / "release").touch()
         assert "a b c d e f g h i j k l" in process.communicate(timeout=420)[0]
-    assert all((tmp_path / (path.name[0] + first.name[1:])).exists() for path in done)
+    assert not any((tmp_path / (path.name[0] + first.name[1:])).exists() for path in done)
 
 
 @pytest.mark.parametrize("route", ["profile", "workers"])

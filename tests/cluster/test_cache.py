@@ -2,16 +2,18 @@
 
 import fcntl
 import os
+import shutil
 import sys
+import time
 from contextlib import ExitStack, contextmanager
 
 import pytest
 
 from tests.runs import ROOT, background, succeed, wait_until
 
-# `announce` runs while numba compiles `double`: it leaves a mark, and waits while told to.
+# `announce` runs while numba compiles `double`: it leaves a mark.
 KERNELS = """
-import os, pathlib, time
+import os, pathlib
 from numba.extending import overload
 from gflflow import jit
 
@@ -23,8 +25,6 @@ def announce():
 @overload(announce)
 def _():
     pathlib.Path(f"compiled-{os.getpid()}").touch()
-    while pathlib.Path("hold").exists():
-        time.sleep(0.02)
     return lambda: None
 
 @jit.kernel
@@ -59,17 +59,20 @@ def every_lock(folder):
         yield
 
 
-def test_one_process_compiles_and_a_warm_cache_needs_no_lock(folder):
-    (folder / "hold").touch()
-    with background(*CALL) as first:
-        wait_until(lambda: compilations(folder), first)
-        with background(*CALL) as second:
-            wait_until(lambda: any(f.path.endswith(".lock") for f in second.open_files()), second)
-            (folder / "hold").unlink()
-            assert [process.communicate()[0] for process in (first, second)] == ["42\n"] * 2
+def test_two_processes_may_compile_at_once_and_a_warm_cache_needs_no_lock(folder):
+    """Each saves another signature, which numba by itself may give the same file."""
+    other = [*CALL[:-1], "import kernels; print(kernels.double(0.25))"]
+    succeed(*CALL[:-1], "import kernels; kernels.double(True)")
+    with ExitStack() as stack:
+        with every_lock(folder):
+            both = [stack.enter_context(background(*call)) for call in (CALL, other)]
+            wait_until(lambda: compilations(folder) == 3, both[0])
+            time.sleep(1)
+            assert len(list(folder.rglob("*.nbc"))) == 1, "they wait their turn to save"
+        assert [process.communicate()[0] for process in both] == ["42\n", "0.5\n"]
     with every_lock(folder):
-        assert succeed(*CALL).stdout == "42\n"
-    assert compilations(folder) == 1
+        assert [succeed(*call).stdout for call in (CALL, other)] == ["42\n", "0.5\n"]
+    assert compilations(folder) == 3
 
 
 def test_damaged_code_is_compiled_again_even_if_the_lock_is_never_released(folder):
@@ -86,30 +89,41 @@ def test_an_edited_kernel_is_compiled_again(folder):
     assert succeed(*CALL).stdout == "210\n"
 
 
-def test_two_cpus_that_save_at_once_keep_their_own_code(folder):
-    """Each saves before it can see the other's files, as nodes on a network disk may."""
-    cache = folder / "__pycache__"
+def test_a_kernel_is_compiled_again_when_a_file_that_it_imports_is_edited(folder, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH")
+    package = folder / "gflflow"
+    package.mkdir()
+    shutil.copy(ROOT / "gflflow" / "jit.py", package)
+    (package / "__init__.py").touch()
+    (package / "middle.py").write_text("from gflflow.constants import FACTOR\n")
+    source = "from gflflow.middle import FACTOR\n" + KERNELS.replace("{factor}", "FACTOR")
+    (folder / "kernels.py").write_text(source)
+    for factor in 2, 3:
+        (package / "constants.py").write_text(f"FACTOR = {factor}\n")
+        assert succeed(*CALL).stdout == f"{21 * factor}\n"
+    assert len(list(folder.rglob("*.nbc"))) == 1, "the earlier code is deleted"
+
+
+def test_two_cpus_share_no_file(folder):
+    """So neither can take the other's code, though on a network disk they cannot see its locks."""
     succeed(*CALL)
-    new = {path.name: path.read_bytes() for path in cache.glob("*.nb?")}
-    for name in new:
-        (cache / name).unlink()
+    new = {path: path.read_bytes() for path in folder.rglob("*.nb?")}
     succeed(*CALL, env=os.environ | OLD_CPU)
-    assert not new.keys() & {path.name for path in cache.iterdir()}
-    for name, content in new.items():
-        (cache / name).write_bytes(content)
+    assert new == {path: path.read_bytes() for path in new}
+    assert len(list(folder.rglob("*.nb?"))) == 2 * len(new)
     for cpu in {}, OLD_CPU:
         assert succeed(*CALL, env=os.environ | cpu).stdout == "42\n"
     assert compilations(folder) == 2
 
 
-def test_numba_still_works_for_others_on_what_a_kernel_has_called(folder):
-    (folder / "both.py").write_text(
-        "import numba, numpy as np\n"
-        "from gflflow.jit import kernel\n"
-        "@kernel\n"
-        "def inner(n): return np.ones(n).sum()\n"
-        "@kernel\n"
-        "def outer(n): return inner(n) + inner(2)\n"
-        "print(outer(3), inner(4), numba.njit(lambda n: np.ones(n).sum() + inner(n))(5))\n"
-    )
-    assert succeed(sys.executable, "both.py").stdout == "5.0 4.0 10.0\n"
+def test_only_a_process_that_compiles_says_so(folder):
+    code = """if True:
+        import kernels
+        from gflflow.layout import Layout
+        from gflflow.workflow.events import Events
+        with Events(Layout("run"), "call").reporting_compilation():
+            kernels.double(21)
+    """
+    assert succeed(*CALL[:-1], code).stdout.startswith("Compiling for this CPU")
+    assert "Compiling for this CPU" in (folder / "run/work/events/call.jsonl").read_text()
+    assert succeed(*CALL[:-1], code).stdout == ""

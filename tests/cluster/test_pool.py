@@ -2,17 +2,17 @@ import gc
 import os
 import tracemalloc
 import weakref
-from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 from distributed import LocalCluster
 
-from gflflow.cluster import TaskError
-from gflflow.cluster.pool import TASKS_PER_SLOT
+from gflflow.cluster import TaskError, thread_pool
+from gflflow.cluster.pool import TASKS_PER_THREAD
 from gflflow.cluster.start import BRIEF
 from gflflow.errors import InputError
 from tests.cluster import tasks
+from tests.runs import wait_until
 
 pytestmark = pytest.mark.xdist_group("pool")
 
@@ -38,12 +38,26 @@ def test_arguments_arrive_as_they_are(pool):
     assert list(pool.map("echo", list, {"a": (looks_like_a_task,)})) == [[len, "abc"]]
 
 
-def test_tasks_wait_for_the_consumer(pool, tmp_path):
-    results = pool.map("count", tasks.tries, {str(n): (tmp_path / "n",) for n in range(100)})
+def test_tasks_on_threads_wait_for_the_consumer(tmp_path):
+    with thread_pool(2) as pool:
+        results = pool.map("count", tasks.tries, {str(n): (tmp_path / "n",) for n in range(100)})
+        next(results)
+        list(pool.map("later", tasks.slow_square, {str(n): (n,) for n in range(9)}))
+        assert (tmp_path / "n").stat().st_size <= TASKS_PER_THREAD * 2
+        assert len(list(results)) == 99
+
+
+@only_processes
+def test_results_on_dask_wait_in_files_that_are_then_deleted(pool, tmp_path_factory):
+    def waiting():
+        return list(tmp_path_factory.getbasetemp().glob("run[0-9]*/work/tasks/call/*/result-*"))
+
+    results = pool.map("make", bytes, {str(n): (100_000,) for n in range(20)})
     next(results)
-    list(pool.map("later", tasks.slow_square, {str(n): (n,) for n in range(9)}))
-    assert (tmp_path / "n").stat().st_size <= TASKS_PER_SLOT * pool.slots
-    assert len(list(results)) == 99
+    wait_until(lambda: len(waiting()) == 20)
+    assert sum(path.stat().st_size > 100_000 for path in waiting()) == 19
+    assert sum(map(len, results)) == 19 * 100_000
+    assert waiting() == []
 
 
 def test_the_arguments_of_finished_tasks_are_let_go(pool):
@@ -116,17 +130,18 @@ def test_an_existing_scheduler_does_the_work_and_is_left_running(make_job, tmp_p
         assert cluster.scheduler.status.name == "running"
 
 
-def test_the_dashboard_names_tasks_in_a_browser(make_job, tool, tmp_path, capsys):
+def test_the_dashboard_has_one_true_bar_for_a_kind_of_task(make_job, tool, tmp_path, capsys):
     from playwright.sync_api import sync_playwright
 
     chromium = tool("chromium")
     job = make_job("segment", tmp_path, 2, cluster={"dashboard": "127.0.0.1:0"})
-    work = {f"FAM-{n} chr{n}": (tmp_path / "go",) for n in (1, 2, 3)}
-    with job.pool(BRIEF) as pool, ThreadPoolExecutor() as thread, sync_playwright() as playwright:
+    work = {f"FAM-{n} chr1": (tmp_path if n < 25 else tmp_path / "go",) for n in range(40)}
+    with job.pool(BRIEF) as pool, sync_playwright() as playwright:
         link = capsys.readouterr().out.split("Dashboard: ")[1].split()[0]
         assert link.startswith("http://127.0.0.1:")
-        results = thread.submit(list, pool.map("segment", tasks.wait_for, work))
+        results = pool.map("fit again", tasks.wait_for, work)
         try:
+            assert all(next(results) for _ in range(10))
             page = playwright.chromium.launch(executable_path=chromium).new_page()
             page.route(
                 "**/*", lambda r: r.continue_() if "//127.0.0.1:" in r.request.url else r.abort()
@@ -134,13 +149,13 @@ def test_the_dashboard_names_tasks_in_a_browser(make_job, tool, tmp_path, capsys
             page.goto(link)
             page.wait_for_function(
                 """() => [...window.Bokeh?.documents[0]?.all_models ?? []].some(
-                    model => model.data?.name?.includes("FAM‐2 chr2 · segment"))""",
+                    ({data}) => `${data?.["show-name"]}: ${data?.done}` == "fit again: 25 / 40")""",
                 timeout=40_000,
             )
             page.screenshot(path=tmp_path / "dashboard.png")
         finally:
             (tmp_path / "go").touch()
-        assert results.result() == [True] * 3
+        assert list(results) == [True] * 30
 
 
 def test_segmentation_leaves_a_performance_report(make_job, tmp_path):
@@ -148,7 +163,7 @@ def test_segmentation_leaves_a_performance_report(make_job, tmp_path):
     with job.pool(BRIEF) as pool:
         list(pool.map("segment", tasks.slow_square, {"F1 chr2": (2,)}))
     assert job.warnings == []
-    assert "chr2" in (job.paths.logs / "dask-segment.html").read_text()
+    assert "F1 chr2" in (job.paths.logs / "dask-segment.html").read_text()
 
 
 def test_brief_segmentation_starts_no_cluster(make_job, tmp_path, capsys):

@@ -6,9 +6,8 @@ import pty
 import re
 import signal
 import subprocess
-import tempfile
+import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 import psutil
 import pytest
@@ -17,11 +16,14 @@ from gflflow.workflow.record import drop_receipts
 from tests.cluster.gate import Gate
 from tests.runs import (
     GFLFLOW,
+    ROOT,
     alive,
     background,
     configure,
     copy_run,
+    descendants,
     finished,
+    succeed,
     tables,
     undo_segmentation,
     wait_until,
@@ -42,16 +44,18 @@ def command(paths):
 
 
 @contextmanager
-def stalled(paths, command):
+def stalled(paths, command, **variables):
     """A run whose workers are held at their first tasks. Yields it, a held worker and the gate."""
     gate = Gate(paths.root.with_name("gate"))
-    with background(*GFLFLOW, *command, env=os.environ | gate.environment) as process:
+    with background(*GFLFLOW, *command, env=os.environ | gate.environment | variables) as process:
         _, worker = wait_until(gate.arrivals, process)[0]
         yield process, psutil.Process(worker), gate
 
 
 def test_a_run_outlives_a_killed_worker_and_a_second_run(paths, command, cli, demo_run):
-    with stalled(paths, command) as (process, worker, gate):
+    scratch = paths.root.with_name("t" * 120)  # too long for a socket
+    scratch.mkdir()
+    with stalled(paths, command, TMPDIR=str(scratch)) as (process, worker, gate):
         second = cli(*command, "--method", "paper", check=False)
         assert second.returncode == 1
         assert f"Another run is using this directory (process {process.pid}" in second.stderr
@@ -60,6 +64,7 @@ def test_a_run_outlives_a_killed_worker_and_a_second_run(paths, command, cli, de
         output = process.communicate(timeout=300)[0]
         assert process.returncode == 0, output
     assert re.search(r"^Dashboard: http://127\.0\.0\.1:\d+/status$", output, re.M)
+    assert not [*scratch.glob("pymp-*"), *scratch.glob("dask-????????")]
     assert "Performance Report" in (paths.logs / "dask-segment.html").read_text()
     assert tables(paths) == tables(demo_run)
 
@@ -97,6 +102,23 @@ def test_a_stopped_run_leaves_no_process(paths, command, send, number):
         assert (process.returncode, output.splitlines()[-1]) == (130, "Interrupted.")
 
 
+def test_an_interrupt_that_lands_in_a_destructor_is_not_lost():
+    code = """if True:
+        import signal, time
+        from gflflow.workflow.signals import stop_cleanly
+        class Unlucky:
+            def __del__(self):
+                signal.raise_signal(signal.SIGTERM)
+        stop_cleanly()
+        try:
+            Unlucky()
+            time.sleep(20)
+        except KeyboardInterrupt:
+            print("stopped")
+    """
+    assert succeed(sys.executable, "-c", code, cwd=ROOT).stdout == "stopped\n"
+
+
 @pytest.mark.parametrize("channel", [os.pipe, pty.openpty], ids=["head", "a terminal, disowned"])
 def test_a_run_outlives_the_reader_of_its_output(channel, demo_run, tmp_path):
     paths = copy_run(demo_run, tmp_path / "run")
@@ -112,30 +134,16 @@ def test_a_run_outlives_the_reader_of_its_output(channel, demo_run, tmp_path):
     assert "report" in finished(paths)
 
 
-def test_a_killed_stage_is_named(paths, command):
+@pytest.mark.parametrize(
+    ("module", "message"),
+    [("stages.host", "The segment stage was killed"), ("workflow.launch", "Snakemake was killed")],
+)
+def test_a_killed_process_is_named_and_the_others_stop(paths, command, module, message):
     with stalled(paths, command) as (process, _, _gate):
         members = process.children(recursive=True)
-        next(member for member in members if member.name() == "gfl segment").kill()
+        (victim,) = descendants(process, f"-m gflflow.{module}")
+        victim.kill()
         output = process.communicate(timeout=120)[0]
         wait_until(lambda: not alive(members))
     assert process.returncode == 1
-    assert "Error: The segment stage was killed" in output
-
-
-def test_losing_the_warm_process_stops_the_run_and_its_stage(paths, command):
-    with stalled(paths, command) as (process, _, _gate):
-        members = process.children(recursive=True)
-        next(member for member in members if member.name() == "gfl segment").parent().kill()
-        process.communicate(timeout=120)
-        wait_until(lambda: not alive(members))
-    assert process.returncode == 1
-
-
-@pytest.mark.parametrize("folder", ["tmp", "t" * 120], ids=["forked", "too long for a socket"])
-def test_workers_start_in_any_tmpdir_and_leave_nothing(paths, command, cli, demo_run, folder):
-    with tempfile.TemporaryDirectory() as short:
-        scratch = Path(short, folder)
-        scratch.mkdir()
-        cli(*command, "--", "--until", "segment", env=os.environ | {"TMPDIR": str(scratch)})
-        assert not list(scratch.glob("pymp-*"))
-    assert paths.segments.read_text() == demo_run.segments.read_text()
+    assert f"Error: {message}" in output

@@ -2,6 +2,11 @@ rule call:
     """Turn segments into calls, regions and genotypes."""
     input:
         plan.receipt("segment"),
+        paths.members,
+        paths.checked_pedigree,
+        paths.sample_qc,
+        paths.results / "lrr_corrected/zarr.json",
+        sources("call"),
     output:
         plan.receipt("call"),
         paths.calls,

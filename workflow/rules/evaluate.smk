@@ -2,6 +2,9 @@ rule overlap:
     """Compare the regions with a catalog of known CNVs."""
     input:
         plan.receipt("call"),
+        paths.regions,
+        paths.results / "genotypes/zarr.json",
+        sources("overlap"),
     output:
         plan.receipt("overlap"),
         paths.overlap,
@@ -26,6 +29,8 @@ rule mendel:
     """Check each region's genotypes against the pedigree."""
     input:
         plan.receipt("call"),
+        paths.regions,
+        paths.results / "genotypes/zarr.json",
     output:
         plan.receipt("mendel"),
         paths.mendel,

@@ -3,6 +3,8 @@ rule ingest:
 
     The store is no output: Snakemake would wipe it on reruns.
     """
+    input:
+        sources("ingest"),
     output:
         plan.receipt("ingest"),
         paths.ingest_summary,
@@ -27,6 +29,8 @@ rule samples:
     """Match the store's arrays with the sample sheet and the pedigree."""
     input:
         plan.receipt("ingest"),
+        paths.ingested,
+        sources("samples"),
     output:
         plan.receipt("samples"),
         paths.samples,

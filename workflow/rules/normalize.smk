@@ -2,6 +2,9 @@ rule normalize:
     """Learn waves and marker baselines, and check each sample, sex and parent."""
     input:
         plan.receipt("samples"),
+        paths.samples,
+        paths.pedigree,
+        sources("normalize"),
     output:
         plan.receipt("normalize"),
         paths.members,

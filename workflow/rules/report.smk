@@ -2,6 +2,10 @@ rule exports:
     """Write the calls as VCF, PennCNV, PLINK, BED and IGV files."""
     input:
         plan.receipt("call"),
+        paths.segments,
+        paths.calls,
+        paths.regions,
+        paths.results / "genotypes/zarr.json",
     output:
         plan.receipt("exports"),
         directory(paths.exports),
@@ -26,6 +30,7 @@ rule provenance:
     input:
         plan.receipt("overlap"),
         plan.receipt("mendel"),
+        paths.tables,
     output:
         plan.receipt("provenance"),
         paths.provenance,
@@ -50,6 +55,8 @@ rule report:
     input:
         plan.receipt("overlap"),
         plan.receipt("mendel"),
+        paths.tables,
+        paths.results / "genotypes/zarr.json",
     output:
         plan.receipt("report"),
         report(paths.report, caption="../report/report.rst", category="Results"),

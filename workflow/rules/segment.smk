@@ -2,6 +2,9 @@ rule segment:
     """Fit the generalized fused lasso, one dask task per group and chromosome."""
     input:
         plan.receipt("normalize"),
+        paths.normalized,
+        paths.results / "lrr_corrected/zarr.json",
+        sources("segment"),
     output:
         plan.receipt("segment"),
         paths.segments,
