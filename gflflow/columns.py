@@ -74,6 +74,9 @@ QC: Columns = {
     "father_fits": pl.String,  # where the check fails, the sample that would pass it
     "mother_fits": pl.String,
     "missing_runs": pl.String,  # such as "3:100-900;11:50-700"
+    "roh_share": pl.Float64,  # of the autosomes, in runs of homozygosity
+    "purity": pl.Float64,  # of a tumor
+    "ploidy": pl.Float64,
 }
 
 RELATEDNESS: Columns = {
@@ -112,6 +115,8 @@ CALLS: Columns = {
     "end_marker": pl.String,
     "flags": pl.String,  # separated by semicolons
     "parent_of_origin": pl.String,  # of a de novo event: "paternal", "maternal" or null
+    "minor_copy_number": pl.Int64,  # of the rarer haplotype; null where BAF does not tell
+    "origin": pl.String,  # in a tumor with a normal: "somatic" or "germline"
 }
 
 REGIONS: Columns = {

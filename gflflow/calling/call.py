@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from gflflow.model.states import UNKNOWN
+from gflflow.normalize.events import Event
+
 
 @dataclass(frozen=True)
 class Call:
@@ -17,16 +20,17 @@ class Call:
     baf_llr: float | None = None
     quality: float | None = None
     fraction: float | None = None
-    inheritance: str = "unknown"
+    minor: int = UNKNOWN
+    certain: bool = True
+    origin: str | None = None
+
+    @classmethod
+    def of(cls, event: Event, first: int, origin: str | None = None) -> "Call":
+        """From an event on the contig that begins at the locus `first`."""
+        same = {name: value for name, value in vars(event).items() if name != "level"}
+        place: dict = {"start": event.start - first, "stop": event.stop - first}
+        return cls(**same | place, mean_lrr=event.level, origin=origin)
 
     @property
     def llr(self) -> float:
         return (self.lrr_llr or 0) + (self.baf_llr or 0)
-
-    @property
-    def size(self) -> int:
-        return self.stop - self.start
-
-    def shared(self, other: "Call") -> int:
-        """The number of markers in both."""
-        return max(min(self.stop, other.stop) - max(self.start, other.start), 0)

@@ -1,15 +1,16 @@
-"""From the variants that the batches show on one contig, to everyone's calls and genotypes."""
+"""From the variants that the chunks show on one contig, to everyone's calls and genotypes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from gflflow.calling import select
-from gflflow.calling.frequencies import Cohort, Rates
+from gflflow.calling.frequencies import Carriers, Frequencies, Rates, Sites
 from gflflow.calling.genotypes import (
+    Families,
     alone,
     genotype,
     likelihood_ratios,
@@ -19,10 +20,9 @@ from gflflow.calling.genotypes import (
 from gflflow.calling.germline import Roster
 from gflflow.calling.readings import READING
 from gflflow.calling.replicates import combine
-from gflflow.calling.variants import Fitted
-from gflflow.likelihood import priors
-from gflflow.likelihood.models import ALLELES, STATES
-from gflflow.pedigree import Pedigree
+from gflflow.calling.variants import Variant
+from gflflow.model.parameters import ALLELES, COPIES
+from gflflow.model.states import UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -36,142 +36,138 @@ class Genotyped:
     inexact: list[str]
 
 
-@dataclass(frozen=True)
-class _Sites:
-    """A contig's variants, over all of its chunks."""
+class Fitted(NamedTuple):
+    """Variants as columns. `counts` are of each one's readings."""
 
-    first: np.ndarray
-    stop: np.ndarray
+    spans: np.ndarray
     log_prior: np.ndarray
+    haplotypes: np.ndarray
     log_bayes_factor: np.ndarray
-    beliefs: np.ndarray
-    fewest: np.ndarray
+    cloud_costs: np.ndarray
+    rivals: np.ndarray
+    counts: np.ndarray
+    readings: np.ndarray
+
+    @classmethod
+    def of(cls, variants: Sequence[Variant]) -> "Fitted":
+        return cls(
+            np.array([v.proposal[:2] for v in variants], np.int64).reshape(-1, 2),
+            np.array([v.proposal.log_prior for v in variants], float),
+            np.array([v.proposal.haplotypes or [0.0] * ALLELES for v in variants]).reshape(
+                -1, ALLELES
+            ),
+            np.array([v.log_bayes_factor for v in variants]),
+            np.array([v.cloud_costs for v in variants]).reshape(-1, 2),
+            np.array([v.rivals for v in variants]).reshape(-1, 2),
+            np.array([len(v.readings) for v in variants], np.int64),
+            np.frombuffer(b"".join(v.readings.tobytes() for v in variants), READING),
+        )
+
+    @classmethod
+    def joined(cls, chunks: Iterable["Fitted"]) -> "Fitted":
+        return cls(*map(np.concatenate, zip(cls.of([]), *chunks, strict=True)))
+
+
+class _Rows(NamedTuple):
+    """Pairs of a variant and a unit, or one of its arrays."""
+
+    variant: np.ndarray
+    unit: np.ndarray
+    readings: np.ndarray
+    rivals: np.ndarray
+
+
+def pooled_sites(fitted: Fitted) -> tuple[Sites, np.ndarray]:
+    """The distinct spans of several chunks, and which of them each variant has."""
+    _, lead, site = np.unique(fitted.spans @ [2**32, 1], return_index=True, return_inverse=True)
+    # Noisy probes are noisy in every chunk, so each side pays for its cloud once.
+    costs, once = fitted.cloud_costs, np.zeros((len(lead), 2))
+    np.maximum.at(once, site, costs)
+    odds = np.bincount(site, fitted.log_bayes_factor + costs[:, 0] - costs[:, 1])
+    first, stop = fitted.spans[lead].T
+    return Sites(
+        first, stop, fitted.log_prior[lead], odds - once[:, 0] + once[:, 1], fitted.haplotypes[lead]
+    ), site
 
 
 def genotype_variants(
-    found: Sequence[Fitted],
+    fitted: Fitted,
     roster: Roster,
     weights: np.ndarray,
-    pedigrees: Sequence[Pedigree],
-    linkage: str,
+    families: Families,
     rates: Rates,
+    breaks: Sequence[int],
     settings: Mapping[str, Any],
 ) -> Genotyped:
-    """`found` is by chunk, and `weights` by array."""
-    sites, variant, readings, rivals = _pooled(found, settings["min_markers"])
-    units, used = roster.units, roster.unit[readings["array"]] >= 0
-    variant, readings, rivals = variant[used], readings[used], rivals[used]
-    sizes = np.bincount(roster.unit[roster.unit >= 0], minlength=len(roster.unit))
+    """`weights` has each array's share of noise that its subject's other arrays lack."""
+    (sites, site), units = pooled_sites(fitted), roster.units
+    used = np.flatnonzero(roster.unit[fitted.readings["array"]] >= 0)
+    owner, readings = np.repeat(np.arange(len(site)), fitted.counts)[used], fitted.readings[used]
     arrays = readings["array"].copy()
-    merged, unit, rows = combine(
-        variant, roster.unit[arrays], readings, weights[arrays], sizes, units.ploidy
-    )
+    single = _Rows(site[owner], roster.unit[arrays], readings, fitted.rivals[owner])
+    sizes = np.bincount(roster.unit[roster.unit >= 0], minlength=len(roster.unit))
+    variant, unit, combined = combine(*single[:3], weights[arrays], sizes, units.ploidy)
     # One array that is sure of its anchor settles it for the subject.
-    place = (merged * len(sizes) + unit).searchsorted(variant * len(sizes) + roster.unit[arrays])
-    least = np.ones((len(rows), 2))
-    np.minimum.at(least, place, rivals)
+    place = (variant * len(sizes) + unit).searchsorted(single.variant * len(sizes) + single.unit)
+    rows = _Rows(variant, unit, combined, np.ones((len(unit), 2)))
+    np.minimum.at(rows.rivals, place, single.rivals)
 
-    cost, ploidy = -sites.log_prior - np.log((rates.loss + rates.gain) / 2), units.ploidy[unit]
-    ratios = likelihood_ratios(rows, ploidy, cost[merged])
-    haplotypes = int(np.sum(units.ploidy * units.say))
-    known = sites.beliefs.any(axis=1)
-    log_prior = np.where(
-        known, np.log(priors.CATALOG_CHANCE / (1 - priors.CATALOG_CHANCE)), sites.log_prior
+    ploidy, alleles = units.ploidy[unit], combined["alleles"] * ~combined["elsewhere"][:, None]
+    carriers = Carriers(
+        variant, unit, likelihood_ratios(combined, ploidy), alleles, ploidy, units.counted[unit]
     )
-    cohort = Cohort(
-        merged,
-        ratios,
-        rows["alleles"] * ~rows["elsewhere"][:, None],
-        ploidy,
-        units.say[unit],
-        haplotypes,
-        log_prior,
-        sites.log_bayes_factor,
-        sites.beliefs,
-        rates,
-    )
-    result = genotype(cohort, unit, ratios, units, pedigrees, linkage, settings["de_novo_rate"])
-
-    def table(
-        variant: np.ndarray,
-        unit: np.ndarray,
-        rows: np.ndarray,
-        chances: np.ndarray,
-        plain: np.ndarray,
-        rivals: np.ndarray,
-    ) -> pl.DataFrame:
-        host = rows["host"] + roster.offset[unit]
-        chances, plain = (select.shifted(with_rivals(c, rivals), host) for c in (chances, plain))
-        usual = units.ploidy[unit] + host
-        return _table(sites, variant, unit, rows, chances, plain, usual, roster.expected[unit])
-
-    everyone = table(merged, unit, rows, result.chances, result.without_pedigree, least)
+    cohort = Frequencies(sites, carriers, int(np.sum(units.ploidy * units.counted)), rates)
+    result = genotype(cohort, sites, carriers, combined["baf_llr"][:, 1], units, families)
+    everyone = _table(sites, rows, result.chances, result.without_pedigree, roster, settings)
     everyone = everyone.with_columns(inheritance=select.origins(result.origin))
     whole = _whole(roster, len(sites.first), everyone.schema)
-    calls = pl.concat([_called(everyone, settings), whole])
+    calls = pl.concat([_new_once(_called(everyone, breaks, settings)), whole])
 
     by_array = calls.clear()
-    if len(single := np.flatnonzero(sizes[roster.unit[arrays]] > 1)):
+    if len(repeats := np.flatnonzero(sizes[single.unit] > 1)):
         # A replicate alone has the prior that its subject had.
-        owner, own = roster.unit[arrays[single]], variant[single]
+        own = _Rows(*(field[repeats] for field in single))
         prior, pair = priors_by(cohort, np.arange(len(unit)), unit, units.genome, units, 1e-9)
-        own_ratios = likelihood_ratios(readings[single], units.ploidy[owner], cost[own])
-        chances = alone(prior, pair[place[single]], own_ratios, units.ploidy[owner])
-        by_array = table(own, owner, readings[single], chances, chances, rivals[single])
-        by_array = by_array.with_columns(unit=arrays[single], inheritance=pl.lit("unknown"))
-        by_array = _called(by_array, settings)
+        ploidy = units.ploidy[own.unit]
+        chances = alone(
+            prior, pair[place[repeats]], likelihood_ratios(own.readings, ploidy), ploidy
+        )
+        by_array = _table(sites, own, chances, chances, roster, settings)
+        by_array = by_array.with_columns(unit=arrays[repeats], inheritance=pl.lit("unknown"))
+        by_array = _called(by_array, breaks, settings)
 
-    spans = (
-        pl.concat([everyone, whole])
-        .select("variant", "first", "stop")
-        .unique("variant", maintain_order=True)
-    )
-    spans = spans.join(calls, on="variant", how="semi").sort("first", "stop")
-    genotypes = select.genotypes(pl.concat([everyone, whole]), calls, spans, settings)
+    everyone = pl.concat([everyone, whole])
+    spans = everyone.select("variant", "first", "stop").unique("variant", maintain_order=True)
+    calls = select.with_regions(calls, spans)
+    spans = spans.filter(pl.col("variant").is_in(calls["region"].implode())).sort("first", "stop")
+    genotypes = select.genotypes(everyone, calls, spans, settings)
+    calls = calls.with_columns(variant="region").drop("region")
     return Genotyped(calls, spans, genotypes, by_array, result.inexact)
 
 
-def _pooled(
-    found: Sequence[Fitted], fewest: int
-) -> tuple[_Sites, np.ndarray, np.ndarray, np.ndarray]:
-    """The sites, and every reading with its site and the rivals of its chunk's fit."""
-    spans = np.concatenate([np.zeros((0, 2), np.int64), *(one.spans for one in found)])
-    _, lead, site = np.unique(spans @ [2**32, 1], return_index=True, return_inverse=True)
-
-    def joined(name: str, *shape: int) -> np.ndarray:
-        return np.concatenate([np.zeros((0, *shape)), *(getattr(one, name) for one in found)])
-
-    beliefs, counts = joined("beliefs", ALLELES)[lead], joined("counts").astype(np.int64)
-    # Noisy probes are noisy in every chunk, so each side pays for them once.
-    costs, once = joined("noise_costs", 2), np.zeros((len(lead), 2))
-    np.maximum.at(once, site, costs)
-    odds = np.bincount(site, joined("log_bayes_factor") + costs[:, 0] - costs[:, 1])
-    sites = _Sites(
-        spans[lead, 0],
-        spans[lead, 1],
-        joined("log_prior")[lead],
-        odds - once[:, 0] + once[:, 1],
-        beliefs,
-        np.where(beliefs.any(axis=1), 1, fewest),
-    )
-    readings = np.concatenate([np.zeros(0, READING), *(one.readings for one in found)])
-    return sites, np.repeat(site, counts), readings, np.repeat(joined("rivals", 2), counts, axis=0)
-
-
 def _table(
-    sites: _Sites,
-    variant: np.ndarray,
-    unit: np.ndarray,
-    rows: np.ndarray,
+    sites: Sites,
+    rows: _Rows,
     chances: np.ndarray,
     plain: np.ndarray,
-    usual: np.ndarray,
-    expected: np.ndarray,
+    roster: Roster,
+    settings: Mapping[str, Any],
 ) -> pl.DataFrame:
-    copies, quality = select.claims(chances, usual.clip(0, STATES - 1))
-    at = (
-        np.arange(len(rows)),
-        np.where(copies > 0, copies - usual + np.minimum(usual, 2), 0).clip(0, STATES - 1),
+    """`plain` are the chances without the pedigree."""
+    variant, unit, readings, rivals = rows
+    chances, plain, ploidy = (
+        with_rivals(chances, rivals),
+        with_rivals(plain, rivals),
+        roster.units.ploidy[unit],
+    )
+    claimed, quality = select.claims(chances, ploidy)
+    # The last total stands for any more. An extra or a missing chromosome adds its copies.
+    last = np.where(ploidy == 2, COPIES[-1], ALLELES - 1)[:, None]
+    totals = np.where(last == COPIES, np.maximum(readings["most_copies"][:, None], last), COPIES)
+    totals = np.where(COPIES > 0, totals + roster.offset[unit, None], 0).clip(0, 127)
+    row, fewest = np.arange(len(unit)), np.where(sites.known, 1, settings["min_markers"])
+    minor = np.where(
+        readings["certain"] & (roster.offset[unit] == 0), readings["minor"][row, claimed], UNKNOWN
     )
     return pl.DataFrame(
         {
@@ -179,28 +175,48 @@ def _table(
             "unit": unit,
             "first": sites.first[variant],
             "stop": sites.stop[variant],
-            "expected": expected.astype(np.int64),
-            "enough": (rows["n_positions"] >= sites.fewest[variant]) & ~rows["elsewhere"],
-            "copy_number": copies,
+            "expected": roster.expected[unit],
+            "enough": (readings["n_positions"] >= fewest[variant]) & ~readings["elsewhere"],
+            "agrees": (claimed - ploidy) * readings["mean_lrr"] > 0,
+            "copy_number": totals[row, claimed],
+            "minor": minor.astype(np.int64),
+            "certain": readings["certain"].copy(),
             "quality": quality,
-            "dosage": chances @ np.arange(STATES),
-            "copies": chances.argmax(axis=1),
+            "dosage": np.sum(chances * totals, axis=1),
+            "copies": totals[row, chances.argmax(axis=1)],
             "chance": chances.max(axis=1),
-            "copies_no_prior": plain.argmax(axis=1),
+            "copies_no_prior": totals[row, plain.argmax(axis=1)],
             "chance_no_prior": plain.max(axis=1),
-            "lrr_llr": rows["lrr_llr"][at].astype(float),
-            "baf_llr": rows["baf_llr"][at].astype(float),
-            "mean_lrr": rows["mean_lrr"].astype(float),
-            "n_markers": rows["n_markers"].astype(np.int64),
-            "n_heterozygous": rows["n_heterozygous"].astype(np.int64),
+            "lrr_llr": readings["lrr_llr"][row, claimed].astype(float),
+            "baf_llr": readings["baf_llr"][row, claimed].astype(float),
+            "strength": (readings["strength"] + readings["baf_llr"][row, claimed]).astype(float),
+            "mean_lrr": readings["mean_lrr"].astype(float),
+            "n_markers": readings["n_markers"].astype(np.int64),
+            "n_heterozygous": readings["n_heterozygous"].astype(np.int64),
         }
     )
 
 
-def _called(table: pl.DataFrame, settings: Mapping[str, Any]) -> pl.DataFrame:
-    changed = pl.col("copy_number") != pl.col("expected")
-    return select.select(
-        table.filter("enough", changed, pl.col("quality") >= settings["min_quality"])
+def _called(
+    table: pl.DataFrame, breaks: Sequence[int], settings: Mapping[str, Any]
+) -> pl.DataFrame:
+    """No call goes against its own LRR, whatever relatives suggest."""
+    changed, sure = (
+        pl.col("copy_number") != pl.col("expected"),
+        pl.col("quality") >= settings["min_quality"],
+    )
+    return select.select(table.filter("enough", "agrees", changed, sure), breaks)
+
+
+def _new_once(calls: pl.DataFrame) -> pl.DataFrame:
+    """Inside a de novo event, a further change seems de novo too, though it may be inherited."""
+    is_new = pl.col("inheritance") == "de_novo"
+    calls = calls.sort("unit", "first", pl.col("stop").neg())
+    inside = pl.col("stop") <= pl.when(is_new).then("stop").otherwise(0).cum_max().shift().over(
+        "unit"
+    )
+    return calls.with_columns(
+        inheritance=pl.when(is_new & inside).then(pl.lit("unknown")).otherwise("inheritance")
     )
 
 
@@ -210,13 +226,11 @@ def _whole(roster: Roster, first_variant: int, schema: pl.Schema) -> pl.DataFram
     rows = [
         vars(change)
         | dict.fromkeys(("copy_number", "dosage", "copies", "copies_no_prior"), change.copies)
-        | {
-            "variant": first_variant + spans.index((change.start, change.stop)),
-            "unit": unit,
-            "first": change.start,
-        }
-        | {"expected": int(roster.expected[unit]), "enough": True, "quality": select.BEST_QUALITY}
-        | {"chance": 1, "chance_no_prior": 1, "mean_lrr": change.level, "inheritance": "unknown"}
+        | dict.fromkeys(("enough", "agrees"), True)
+        | dict.fromkeys(("chance", "chance_no_prior", "strength"), 1)
+        | {"variant": first_variant + spans.index((change.start, change.stop)), "unit": unit}
+        | {"first": change.start, "expected": int(roster.expected[unit])}
+        | {"mean_lrr": change.level, "inheritance": "unknown"}
         for unit, change in roster.changes
     ]
     return pl.DataFrame([[row[name] for name in schema] for row in rows], schema, orient="row")

@@ -1,11 +1,13 @@
 """Where a variant begins and ends, from the evidence of all of its carriers."""
 
+from typing import Any
+
 import numpy as np
 
-from gflflow.calling.tracks import REACH, Tracks, evidence, positions
-from gflflow.jit import kernel
-from gflflow.likelihood import priors
-from gflflow.solver.simd import LANES
+from gflflow.calling.mixture import Fit
+from gflflow.calling.tracks import REACH, Tracks
+from gflflow.model import priors
+from gflflow.model.parameters import LEAST_RESPONSE
 
 # A marker at the edge of a variant is included if it is inside with this chance.
 _INSIDE = 0.75
@@ -13,106 +15,59 @@ _INSIDE = 0.75
 _MOVED = 0.02
 
 
-@kernel
-def length_prior(markers: int, fewest: int) -> float:
+def length_prior(markers: Any, fewest: int) -> Any:
     """The chance that a variant has this many positions, among those with `fewest` or more."""
     return (fewest + priors.LENGTH_OFFSET - 0.5) / (markers + priors.LENGTH_OFFSET) ** 2
 
 
-@kernel
-def carriers_evidence(
-    tracks: Tracks,
-    span: tuple[int, int, int, int],
-    copies: np.ndarray,
-    moved: np.ndarray,
-    hearing: np.ndarray,
-    heard: np.ndarray,
-    owners: np.ndarray,
-    elsewhere: np.ndarray,
-) -> np.ndarray:
-    """The evidence of each marker from `low` to `high`, where `span` is (low, start, stop, high).
+def marker_evidence(
+    fit: Fit, lrr: np.ndarray, copies: np.ndarray, window: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The arrays that tell where a variant ends, with each one's evidence as [array, marker].
 
-    Each array has its likeliest `copies`, and the fit has `moved` its mean LRR. Only those that are
-    `heard` count. `elsewhere` is updated with the arrays, `owners` apart, that have other ends.
+    `lrr` is the tracks' as corrected so far, and each array is taken to have these `copies`. Also
+    returns which of the arrays have an event with other ends.
     """
-    low, start, stop, high = span
-    size, first, last, near = high - low, start - low, stop - low, min(stop - start, REACH)
-    score = np.empty((2, (size + LANES - 1) // LANES * LANES), np.float32)
-    whole, sums, mean = np.zeros(size), np.zeros(size + 1), 0.0
-    for array in range(len(elsewhere)):
-        mean += moved[array] / len(elsewhere)
-    common = int(abs(mean) > _MOVED)
-    for array in range(len(elsewhere)):
-        carrier = copies[array] != tracks.expected
-        if not (carrier or common):
-            continue
-        # If the variant went on, the next markers would have taken up as much of it as its own.
-        # An event of one array alone would show there in full.
-        for row in range(1 + common * carrier):
-            absorbed = np.float64(moved[array]) * (copies[array] > 0) * (1 - row)
-            evidence(tracks, array, copies[array], low, absorbed, score, row)
-        before = after = 0.0
-        for j in range(size):
-            own = score[common * carrier, j]
-            if first <= j < last:
-                score[0, j] *= hearing[j - first]
-                own = max(own * hearing[j - first], score[0, j])
-            sums[j + 1] = sums[j] + own
-        for j in range(first + near):
-            before = max(before, sums[first] - sums[j])
-        for j in range(last - near + 1, size + 1):
-            after = max(after, sums[j] - sums[last])
-        elsewhere[array] = carrier and before + after > priors.OTHER_ENDS_COST and not owners[array]
-        if heard[array] and not elsewhere[array]:
-            for j in range(size):
-                whole[j] += score[0, j]
-    return whole
+    span, tracks, (low, high) = fit.view.span, fit.view.span.tracks, window
+    inside, carrier = slice(span.loci.start - low, span.loci.stop - low), copies != tracks.expected
+    # If the variant went on, the next markers would have taken up as much of it as its own.
+    absorbed = np.nan_to_num(fit.view.lrr - span.lrr).mean(axis=1) - fit.mixture.offset
+    common = abs(absorbed.mean()) > _MOVED
+    rows = np.flatnonzero(carrier | common)
+    copies, absorbed = copies[rows, None], absorbed[rows, None] * (copies[rows, None] > 0)
+    reading = lrr[rows, low:high], rows[:, None], np.arange(low, high), copies
+    score = own = tracks.evidence(*reading, fit.centers[copies] - absorbed * common)
+    if common:  # An event of one array alone would show beyond the ends in full.
+        own = tracks.evidence(*reading, fit.centers[copies])
+        own[:, inside] = np.maximum(own[:, inside], score[:, inside])
+    for one in score, own:
+        one[:, inside] *= fit.view.markers.response >= LEAST_RESPONSE
+    sums, near = np.zeros((len(rows), high - low + 1)), min(span.size, REACH)
+    np.cumsum(own, axis=1, out=sums[:, 1:])
+    before = sums[:, inside.start] - sums[:, : inside.start + near].min(axis=1)
+    after = sums[:, inside.stop - near + 1 :].max(axis=1) - sums[:, inside.stop]
+    return rows, score, carrier[rows] & (before + after > priors.OTHER_ENDS_COST)
 
 
-@kernel
 def likely_ends(
-    score: np.ndarray, distinct: np.ndarray, span: tuple[int, int, int, int], fewest: int
+    score: np.ndarray, tracks: Tracks, low: int, span: slice, fewest: int
 ) -> tuple[int, int, float]:
-    """Ends between which every marker is probably inside, and the log prior of all such spans."""
-    low, start, stop, high = span
-    sums, near, silent = np.zeros(len(score) + 1), min(stop - start, REACH), True
-    for j in range(len(score)):
-        # A probe that is deaf is so in everyone, and costs only once.
-        sums[j + 1] = sums[j] + max(score[j], np.log(priors.DEAF))
-        silent &= score[j] == 0
-    starts, stops = range(start + near - low), range(stop - near + 1 - low, high + 1 - low)
-    bottom, top = np.inf, -np.inf
-    for a in starts:
-        bottom = min(bottom, sums[a])
-    for b in stops:
-        top = max(top, sums[b])
-    rises, by_start, by_stop = np.zeros(len(sums)), np.zeros(len(sums)), np.zeros(len(sums))
-    for b in stops:
-        rises[b] = np.exp(sums[b] - top)
-    whole, most, best = 0.0, 0.0, (0, 0)
-    for a in starts:
-        fall = np.exp(bottom - sums[a])
-        for b in stops:
-            count = positions(distinct, low + a, low + b) if a < b else 0
-            if count >= fewest:
-                chance = fall * rises[b] * length_prior(count, fewest)
-                by_start[a] += chance
-                by_stop[b] += chance
-                whole += chance
-                if chance > most:
-                    most, best = chance, (a, b)
-    if silent or most < 1e-200:
-        return start, stop, np.log(length_prior(stop - start, fewest))
-    a, b = _quantile(by_start, _INSIDE * whole), _quantile(by_stop, (1 - _INSIDE) * whole)
-    if a >= b or positions(distinct, low + a, low + b) < fewest:
-        a, b = best
-    return low + a, low + b, min(np.log(whole) + top - bottom - sums[b] + sums[a], 0.0)
+    """Ends between which every marker is probably inside, and the log prior of all such spans.
 
-
-@kernel
-def _quantile(chances: np.ndarray, wanted: float) -> int:
-    k, total = 0, chances[0]
-    while total < wanted:
-        k += 1
-        total += chances[k]
-    return k
+    `score` is the evidence of each marker from `low` on.
+    """
+    near, high = min(span.stop - span.start, REACH), low + len(score)
+    # A probe that does not follow the variant does so in nobody, and costs only once.
+    sums = np.append(0, np.cumsum(np.maximum(score, np.log(priors.UNRESPONSIVE))))
+    starts, stops = np.arange(low, span.start + near), np.arange(span.stop - near + 1, high + 1)
+    size = np.where(starts[:, None] < stops, tracks.positions(starts[:, None], stops), 0)
+    gain = np.where(size >= fewest, sums[stops - low] - sums[starts - low, None], -np.inf)
+    if not score.any() or gain.max() == -np.inf:
+        return span.start, span.stop, float(np.log(length_prior(span.stop - span.start, fewest)))
+    chance = np.exp(gain - gain.max()) * length_prior(size, fewest)
+    whole = chance.sum()
+    a = np.cumsum(chance.sum(axis=1)).searchsorted(_INSIDE * whole)
+    b = np.cumsum(chance.sum(axis=0)).searchsorted((1 - _INSIDE) * whole)
+    if size[a, b] < fewest:
+        a, b = np.unravel_index(chance.argmax(), chance.shape)
+    return int(starts[a]), int(stops[b]), min(float(np.log(whole) + gain.max() - gain[a, b]), 0.0)

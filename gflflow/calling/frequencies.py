@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gflflow.likelihood import priors
-from gflflow.likelihood.models import ALLELES, STATES
+from gflflow.model import priors
+from gflflow.model.parameters import ALLELES
+from gflflow.model.plain import hardy_weinberg
 
 _GRID = 24
-# Ranges of evidence, in nats, in which most candidates are noise, and nearly all are real. They
+# Ranges of log evidence in which most candidates are noise, and nearly all are real. They
 # lie close together, since short variants outnumber long ones by more in some cohorts than others.
 _FAINT, _SURE = (8.0, 10.5), (12.0, 20.0)
 _OTHERS = [0, 2, 3]  # the haplotypes that differ from the usual one
@@ -68,41 +69,44 @@ def segregating_share(carriers: np.ndarray) -> float:
     )
 
 
-def hardy_weinberg(frequency: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
-    """The chances of each total, from [row, allele] frequencies and each row's ploidy."""
-    prior = np.zeros((len(frequency), STATES))
-    other = np.where(ploidy[:, None] == 2, frequency, np.eye(ALLELES)[0])
-    for allele in range(ALLELES):
-        prior[:, allele : allele + ALLELES] += frequency * other[:, allele, None]
-    return prior
+class Sites(NamedTuple):
+    """A contig's variants, over all of its chunks."""
+
+    first: np.ndarray
+    stop: np.ndarray
+    log_prior: np.ndarray  # of the span
+    log_bayes_factor: np.ndarray  # against a cloud; a variant counts for no more than this
+    haplotypes: np.ndarray  # [variant, allele], the counts that were seen elsewhere
+
+    @property
+    def known(self) -> np.ndarray:
+        return self.haplotypes.sum(axis=1) > 0
 
 
-class Cohort:
-    """The evidence of a contig's variants, from everyone who has a say.
+class Carriers(NamedTuple):
+    """A row for each unit whose signals leave room for a variant. The others surely lack it."""
 
-    Each row is a person whose `ratios` of likelihood, [row, copies], leave room for the `variant`;
-    the others among the cohort's `haplotypes` surely lack it. `beliefs` count the haplotypes seen
-    elsewhere, and `log_prior` is that of each span. A variant counts for no more than its
-    `log_bayes_factor`, from the fit that compared it with a cloud.
-    """
+    variant: np.ndarray
+    unit: np.ndarray
+    ratios: np.ndarray  # [row, copies], of the likelihood to that of the expected copies
+    alleles: np.ndarray  # [row, allele], the expected numbers of each haplotype
+    ploidy: np.ndarray
+    counted: np.ndarray  # whether it stands for a good genome
 
-    def __init__(
-        self,
-        variant: np.ndarray,
-        ratios: np.ndarray,
-        alleles: np.ndarray,
-        ploidy: np.ndarray,
-        say: np.ndarray,
-        haplotypes: int,
-        log_prior: np.ndarray,
-        log_bayes_factor: np.ndarray,
-        beliefs: np.ndarray,
-        rates: Rates,
-    ) -> None:
+
+class Frequencies:
+    """The posterior of each site's frequency, in a cohort that has so many `haplotypes`."""
+
+    def __init__(self, sites: Sites, carriers: Carriers, haplotypes: int, rates: Rates) -> None:
+        variant, _, ratios, alleles, ploidy, counted = carriers
+        seen_elsewhere, known = sites.haplotypes, sites.known
+        log_prior = np.where(
+            known, np.log(priors.CATALOG_CHANCE / (1 - priors.CATALOG_CHANCE)), sites.log_prior
+        )
         private, tripled = rates.loss + rates.gain, rates.gain * priors.TRIPLICATIONS
         self.usual = np.array([rates.loss, 0, rates.gain - tripled, tripled]) / private
-        self.variant, self.alleles = variant, alleles * say[:, None]
-        self.counts = _sums(variant, self.alleles, len(log_prior)) + beliefs
+        self.variant, self.alleles = variant, alleles * counted[:, None]
+        self.counts = _sums(variant, self.alleles, len(log_prior)) + seen_elsewhere
         least = 0.01 / max(haplotypes, 2)
         odds = np.geomspace(least, 20, _GRID)
         self.grid = f = odds / (1 + odds)
@@ -116,7 +120,7 @@ class Cohort:
             (2 * one[:, None] + both[:, None] * odds) * odds,
             both[:, None] * odds,
         )
-        self.own = np.log1p(against) * say[:, None]
+        self.own = np.log1p(against) * counted[:, None]
         self.absent = np.log1p(-f)
 
         weight = f ** (1 - priors.SPECTRUM) * (1 - f)
@@ -124,13 +128,13 @@ class Cohort:
         weight *= private * rates.segregating / np.sum(weight * alone)
         weight[0] += private * (1 - rates.segregating) / alone[0]
         prior = np.log(weight) + log_prior[:, None]
-        if (known := beliefs.any(axis=1)).any():
-            seen = beliefs[known][:, _OTHERS].sum(axis=1, keepdims=True)
-            shape = (seen + 0.5) * np.log(f) + (beliefs[known][:, 1:2] + 0.5) * self.absent
+        if known.any():
+            seen = seen_elsewhere[known][:, _OTHERS].sum(axis=1, keepdims=True)
+            shape = (seen + 0.5) * np.log(f) + (seen_elsewhere[known][:, 1:2] + 0.5) * self.absent
             shape -= np.logaddexp.reduce(shape, axis=1, keepdims=True)
             prior[known] = shape + log_prior[known, None]
         data = haplotypes * self.absent + _sums(variant, self.own, len(log_prior))
-        excess = np.maximum(data.max(axis=1) - np.maximum(log_bayes_factor, -2), 0)
+        excess = np.maximum(data.max(axis=1) - np.maximum(sites.log_bayes_factor, -2), 0)
         self.total = prior + data - excess[:, None]
 
     def _shares(self, counts: np.ndarray) -> np.ndarray:
@@ -146,7 +150,7 @@ class Cohort:
         haplotypes: np.ndarray,
         floor: float,
     ) -> Prior:
-        """The priors for pairs of one of `variants` and a family that has `haplotypes` with a say.
+        """The priors for pairs of one of `variants` and a family that has `haplotypes` that count.
 
         `rows` belong to the pairs `pair`. A frequency is at least `floor`, and a variant that is
         rarer is taken to be present in only some families.
@@ -162,11 +166,11 @@ class Cohort:
         frequency = self._shares(
             self.counts[variants] - _sums(pair, self.alleles[rows], len(variants))
         )
-        frequency *= mean[:, None]
         # Otherwise a parent with both kinds, and so two copies, would explain any new event.
         lost, gained = self.counts[variants, 0], self.counts[variants, 2:].sum(axis=1)
         frequency[:, 0] *= np.clip(1 + lost - gained.clip(max=1), _UNSEEN_KIND, 1)
         frequency[:, 2:] *= np.clip(1 + gained - lost.clip(max=1), _UNSEEN_KIND, 1)[:, None]
+        frequency *= (mean / frequency.sum(axis=1))[:, None]
         frequency[:, 1] = 1 - frequency[:, _OTHERS].sum(axis=1)
         return Prior(present, frequency)
 

@@ -7,20 +7,37 @@ from typing import Any
 import numpy as np
 
 from gflflow.calling.genotypes import Units
+from gflflow.model import priors
+from gflflow.model.bands import MISSING
 from gflflow.normalize.arrays import Array
-from gflflow.normalize.contigs import Contig
-from gflflow.normalize.correction import MISSING
-from gflflow.normalize.stretches import Stretch
+from gflflow.normalize.contigs import Contig, covered_bases
+from gflflow.normalize.events import Event
 from gflflow.pedigree import Pedigree
 
 # A batch is fitted in even chunks of at most this many arrays.
 CHUNK = 256
 
 
-def is_long(stretch: Stretch, position: np.ndarray, settings: Mapping[str, Any]) -> bool:
-    """Whether it is long enough to be a mosaic event, without counting its gaps."""
-    steps = np.diff(position[stretch.start : stretch.stop])
-    return bool(steps[steps <= settings["max_gap"]].sum() >= settings["min_mosaic_length"])
+def is_long(event: Event, position: np.ndarray, settings: Mapping[str, Any]) -> bool:
+    """Whether it has the length of a mosaic event, without counting its gaps."""
+    return bool(
+        covered_bases(position[event.loci], settings["max_gap"]) >= settings["min_mosaic_length"]
+    )
+
+
+def mosaic_events(
+    array: Array, contig: Contig, position: np.ndarray, settings: Mapping[str, Any]
+) -> list[Event]:
+    """An array's events in some of its cells, and its runs of homozygosity.
+
+    BAF alone shows a short one too easily, so its LRR must have moved too.
+    """
+    return [
+        event
+        for event in array.events_on(contig)
+        if not event.germline or event.copies == array.ploidy(contig)
+        if is_long(event, position, settings) or event.lrr_llr > priors.DOSE_COST
+    ]
 
 
 def is_called(array: Array, contig: Contig) -> bool:
@@ -31,24 +48,20 @@ def is_called(array: Array, contig: Contig) -> bool:
     return bool(array.ploidy(contig)) and not array.tumor and not changed
 
 
-def set_aside(
-    lrr: np.ndarray,
-    codes: np.ndarray,
-    array: Array,
-    contig: Contig,
-    position: np.ndarray,
-    settings: Mapping[str, Any],
-) -> None:
-    """Take an array's mosaic events, and a changed dose, out of its signals on a contig."""
-    for stretch in array.stretches:
-        if contig.start <= stretch.start < contig.stop and is_long(stretch, position, settings):
-            part = slice(stretch.start - contig.start, stretch.stop - contig.start)
-            lrr[part] -= np.float32(stretch.level * (stretch.copies != 2))
-            codes[part] = MISSING
+def germline_part(
+    array: Array, contig: Contig, position: np.ndarray, settings: Mapping[str, Any]
+) -> tuple[np.ndarray, np.ndarray]:
+    """What an array's mosaic events and a changed dose add to its LRR on a contig, and the least
+    BAF code at each marker: MISSING where they hide the germline's BAF, and otherwise 0."""
+    level, hidden = np.zeros(contig.size, np.float32), np.zeros(contig.size, np.uint8)
+    for event in mosaic_events(array, contig, position, settings):
+        part = slice(event.start - contig.start, event.stop - contig.start)
+        level[part], hidden[part] = event.level * (event.copies != 2), MISSING
     if change := array.change_of(contig):
-        lrr -= np.float32(change.level)
+        level += np.float32(change.level)
         if not abs(array.x_copies - array.x_ploidy) < 0.01:
-            codes[:] = MISSING
+            hidden[:] = MISSING
+    return level, hidden
 
 
 def chunks_of(arrays: Sequence[Array], contig: Contig) -> list[list[Array]]:
@@ -84,7 +97,7 @@ class Roster:
     units: Units
     expected: np.ndarray
     offset: np.ndarray  # the copies of the whole chromosome, less `units.ploidy`
-    changes: list[tuple[int, Stretch]]  # of the whole chromosome, in all cells
+    changes: list[tuple[int, Event]]  # of the whole chromosome, in all cells
 
 
 class Kinship:
@@ -95,6 +108,7 @@ class Kinship:
         self.family, self.person, self.leader = np.full((3, len(arrays)), -1)
         for unit, own in self.units.items():
             self.leader[[array.index for array in own]] = unit
+        self.baf_sd = np.array([a.noise.baf_sd if a.has_baf else np.nan for a in arrays])
         self.pedigrees = self._families(pedigree) if pedigree else []
         # A name for each array, which it shares with its relatives and its subject's arrays.
         family = np.where(self.leader >= 0, self.family[self.leader], -1)
@@ -116,7 +130,7 @@ class Kinship:
         """It is the same on all contigs of one role."""
         count, family, leader = len(self.leader), self.family.copy(), np.full(len(self.leader), -1)
         ploidy, expected, offset, genome = np.zeros((4, count), np.int64)
-        say, changes = np.zeros(count, bool), []
+        counted, changes = np.zeros(count, bool), []
         genomes: set[int] = set()
         for unit, own in self.units.items():
             first = own[0]
@@ -130,7 +144,7 @@ class Kinship:
             changes += [(unit, change)] if change and change.germline else []
             # An extra or a missing chromosome is not inherited as its variants are.
             family[unit], genome[unit] = -1 if change or not called else family[unit], first.genome
-            say[unit] = called and first.passed and not change and first.genome not in genomes
-            genomes |= {first.genome} if say[unit] else set()
-        units = Units(ploidy, say, genome, family, self.person)
+            counted[unit] = called and first.passed and not change and first.genome not in genomes
+            genomes |= {first.genome} if counted[unit] else set()
+        units = Units(ploidy, counted, genome, family, self.person, self.baf_sd)
         return Roster(leader, units, expected, offset, changes)

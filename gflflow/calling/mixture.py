@@ -1,351 +1,423 @@
-"""Fitting one span to a batch, as a mixture of copy numbers, together with its markers.
+"""Fitting one span to a batch, as a mixture of copy numbers or as one cloud.
 
-The marker model cannot tell a marker's clusters from a CNV that many arrays carry. Here both are
-estimated at once, from several starts that differ in which cluster is two copies, and the best
-fit is compared with one continuous cloud.
+The marker model cannot tell a marker's clusters from a CNV that many arrays carry. Where one may,
+the markers are learned again together with everyone's copies, and that is compared with learning
+them with no variant. Each array is always read against what the others show.
 """
 
 import math
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gflflow.calling.iteration import (
-    CARRIERS,
-    CENTER,
-    CLOUD,
-    COPIES,
-    FIT,
-    FREQUENCIES,
-    NOISE_COST,
-    PLAUSIBILITY,
-    iterate,
-    leave_out,
-    linked_variance,
-    mean_level,
-    span_worths,
+from gflflow.calling.proposals import BLURRED, Proposal
+from gflflow.calling.tracks import Tracks, marker_worth
+from gflflow.model import bands, emission, priors
+from gflflow.model.emission import Summary
+from gflflow.model.equations import (
+    baf_profiles,
+    center_baf,
+    fit_mixture,
+    remove_markers,
+    span_level,
 )
-from gflflow.calling.summaries import expected_evidence, likeliest, mean_change
-from gflflow.jit import kernel
-from gflflow.likelihood import priors
-from gflflow.likelihood.clusters import refit_heterozygotes
-from gflflow.likelihood.models import (
+from gflflow.model.parameters import (
     ALLELES,
-    BAF_AB,
-    BAF_SCALE,
-    BASELINE,
-    DIP,
+    COPIES,
+    LEAST_RESPONSE,
     LENGTHS,
-    RESPONSE,
-    SCALE,
-    SLOPE,
-    STATES,
-    USUAL_DIP,
+    T_SCALE,
+    Markers,
 )
-from gflflow.likelihood.spans import CHANCE, LIKELIHOOD, SAY, span_baf, span_lrr
+from gflflow.model.plain import (
+    DIM,
+    Clusters,
+    Mixture,
+    MixturePrior,
+    hardy_weinberg,
+    levers,
+    t_weight,
+)
+from gflflow.model.states import baf_by_copies
+from gflflow.normalize.markers import fit_clusters, fit_heterozygotes, pattern_leverage
 
-_FIRST_ROUNDS, _MOST_ROUNDS = 5, 20
+_FEW_ROUNDS, _MANY_ROUNDS, _PASSES = 5, 20, 3
 # Starts for a common variant: the frequencies of haplotypes with no copy and with two.
-_STARTS = ((0.12, 0.01), (0.4, 0.01), (0.8, 0.01), (0.01, 0.15), (0.01, 0.5))
-# They are tried where this share of the arrays are carriers, the cloud is this wide, or most
-# heterozygous clusters are blurred.
-_COMMON, _WIDE = 0.08, 0.03
-# Long variants are seldom common, so it takes one more person for each this many markers.
-_MARKERS_PER_PERSON = 20
-# Up to this share of carriers are few. Their markers are not fitted again if there are this many,
-# for then the evidence is ample either way.
-_FEW, _LONG = 0.025, 10
-# Unless a variant is common, a state this unlikely in a vector of arrays is not fitted again.
-_HOPELESS = 1e-5
-_NO_VARIATION, _ANY_STATE = np.ones(6, np.float32), np.ones(STATES)
+_STARTS = (0.12, 0.01), (0.4, 0.01), (0.8, 0.01), (0.01, 0.15), (0.01, 0.5)
+# Up to this share of carriers is too few to have moved the markers. So is a cloud of this SD.
+_FEW, _NARROW = 0.025, 0.03
+# It takes this many carriers to show each marker's response, or that all read a paralog.
+_RESPONSE_CARRIERS = 5
 
 
-@dataclass
 class Span:
-    """The readings of a span as [marker, array], and what is known of them and of the arrays.
+    """The readings of a span of some tracks. `lrr` is as corrected so far.
 
-    `distinct` counts the positions before each marker, and `sigma` is the arrays' typical noise.
-    `belief` counts the haplotypes of each kind that were seen elsewhere. Without `variation`, the
-    markers are taken as known.
+    `weight` is 1 for the arrays that count, each for a genome.
     """
 
+    def __init__(
+        self, tracks: Tracks, lrr: np.ndarray, loci: slice, weight: np.ndarray, proposal: Proposal
+    ) -> None:
+        self.tracks, self.loci, self.weight, self.proposal = tracks, loci, weight, proposal
+        self.lrr, self.codes = lrr[:, loci].copy(), tracks.codes[:, loci].copy()
+        self.genotypes = bands.BAF_VALUES[tracks.genotypes[:, loci]]
+        self.markers, self.size = tracks.markers.at(loci), loci.stop - loci.start
+        self.people = float(weight.sum())
+        place = np.interp(math.log(self.size), np.log(LENGTHS), range(len(LENGTHS)))
+        nearest = np.maximum(1 - np.abs(np.arange(len(LENGTHS)) - place), 0)
+        self.shared = tracks.noise.waves**2 @ nearest
+
+    def baf(self, markers: Markers, codes: np.ndarray, two_haplotypes: np.ndarray) -> "Baf":
+        """`two_haplotypes` is the weight of each array that is taken to have lost none."""
+        tracks, rows = self.tracks, np.arange(len(codes))
+        spans = np.column_stack([rows, 0 * rows, 0 * rows + self.size])
+        profile = baf_profiles(
+            codes, spans, markers, tracks.noise, tracks.heterozygosity[self.loci]
+        )
+        return Baf(profile, *baf_by_copies(profile, tracks.noise, two_haplotypes))
+
+
+class Baf(NamedTuple):
+    profile: np.ndarray
+    by_copies: np.ndarray  # the likelihood as [array, copies], relative to the following
+    log_scale: np.ndarray
+
+
+@dataclass(frozen=True)
+class View:
+    """The levels that some `markers` leave of a span. They are `relearned` here, or the batch's."""
+
+    span: Span
+    markers: Markers
     lrr: np.ndarray
-    baf: np.ndarray
-    share: np.ndarray
-    markers: np.ndarray
-    distinct: np.ndarray
-    noise: np.ndarray
-    sigma: float
-    scores: np.ndarray
-    shared: np.ndarray
-    levels: np.ndarray
-    variation: np.ndarray | None
-    expected: int
-    belief: np.ndarray
-    cloud: float = 0.0
-    worths: np.ndarray = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.people, self.listed = float(self.shared[SAY].sum()), bool(self.belief.any())
-        referenced = self.variation is None
-        # A reference has learned the responses at its own variants.
-        scatter = float(self.levels[2, 0]) / (3 if referenced and self.listed else 1)
-        self.worths = span_worths(self.markers, self.distinct, 1.0 if referenced else 0.5, scatter)
-        self.linked = linked_variance(self.markers, self.sigma)
-        self.from_baf = self.baf_evidence(self.markers)
+    baf: Baf
+    relearned: bool
 
     @cached_property
-    def from_narrow_baf(self) -> tuple[np.ndarray, float]:
-        """With no heterozygous cluster wider than usual."""
-        markers = self.markers.copy()
-        markers[BAF_SCALE] = np.minimum(markers[BAF_SCALE], 1)
-        return self.baf_evidence(markers)
+    def _read(self) -> tuple[Summary, float]:
+        span, tracks = self.span, self.span.tracks
+        # Relearned markers leave what they share to the cloud.
+        link = self.markers.link * (not self.relearned)
+        worth = marker_worth(self.markers, tracks.repeated[span.loci], link)
+        level = span_level(self.lrr, span.genotypes, self.markers, tracks.noise.sigma, worth)
+        summary = Summary(level.mean, level.variance, span.shared, level.markers, self.baf.profile)
+        return summary, float(span.weight @ (level.log_density + self.baf.log_scale))
+
+    @property
+    def summary(self) -> Summary:
+        return self._read[0]
+
+    @property
+    def log_density(self) -> float:
+        """Of what the levels and the relative likelihoods of BAF leave out."""
+        return self._read[1]
 
     @cached_property
-    def unexplained(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """LRR with the clusters' terms put back, each marker's mean, and how far to trust that."""
-        assert self.variation is not None
-        side, markers = 2 * self.share - 1, self.markers[:, :, None]
-        dip = (markers[DIP] - self.variation[USUAL_DIP]) * (1 - np.abs(side))
-        lrr = self.lrr + markers[BASELINE] + markers[SLOPE] * side + dip
-        used = (lrr > self.levels[0, 0]) & (self.shared[SAY] > 0)
-        count = used.sum(axis=1)
-        mean = np.sum(lrr, axis=1, dtype=float, where=used) / (count + 1e-6)
-        # Few arrays say little about any one marker.
-        trust = count * self.variation[BASELINE] / self.sigma**2
-        return lrr, mean, trust / (1 + trust)
+    def prior(self) -> MixturePrior:
+        span, tracks, link = self.span, self.span.tracks, self.markers.link
+        # Where the marker model found neighbors to be linked, a cloud is no surprise. The waves
+        # of a lone array include most of its clouds.
+        linked = (
+            2 * np.sum(link[1:] / (1 - link[1:])) * (tracks.noise.sigma.mean() / span.size) ** 2
+        )
+        usual = priors.CLOUD_SD**2 / span.size * span.people / (span.people + 2)
+        baselines = tracks.prior.baseline * (priors.SHARED_BASELINE + 1 / span.size)
+        return MixturePrior(
+            tracks.expected,
+            np.array(span.proposal.haplotypes or (0.0,) * ALLELES),
+            baselines * self.relearned + 1e-6,
+            priors.CENTERING * self.relearned,
+            float(tracks.response.spread_over(span.size)),
+            span.proposal.cloud,
+            float(usual + linked) + 1e-7,
+            priors.CLOUD_COST * (1 + priors.NOISE_ARRAYS / max(span.people, 0.1)),
+        )
 
-    def baf_evidence(
-        self, markers: np.ndarray, chances: np.ndarray | None = None
-    ) -> tuple[np.ndarray, float]:
-        out, nobody = np.zeros((2, STATES, self.baf.shape[1]), np.float32)
-        chances = nobody if chances is None else chances
-        return out, span_baf(
-            self.baf, markers, self.worths, self.noise, self.shared, self.expected, chances, out
+    def clusters(self, background: float) -> Clusters:
+        summary, tracks, baf = self.summary, self.span.tracks, self.baf.by_copies
+        response = replace(tracks.response, background=background)
+        spread, expected = priors.CARRIER_RESPONSE_SD, tracks.expected
+        if background:  # The paralog's own alleles hide what the variant does to BAF.
+            baf = np.repeat(baf[:, [expected]], len(COPIES), axis=1)
+        any_baf = (baf[:, expected] + baf.mean(axis=1)) / 2
+        return Clusters(
+            summary.level,
+            emission.level_variance(summary, COPIES, expected, response, spread),
+            baf,
+            emission.something_else(summary.level) * any_baf,
+            self.span.weight,
+            response.level(COPIES, expected),
+            int(emission.level_df(summary.markers.max())),
         )
 
 
-@cache
-def _blank_table(arrays: int) -> np.ndarray:
-    table = np.zeros((CHANCE + STATES, arrays), np.float32)
-    table[CHANCE:] = 1
-    return table
-
-
+@dataclass(frozen=True)
 class Fit:
-    """One solution. `lrr` is what its `markers` leave of the readings. They may be `known`."""
+    """One solution, in which the probes read `background` copies besides."""
 
-    def __init__(self, span: Span, frequency: tuple[float, ...], known: bool) -> None:
-        self.span, self.known, (self.from_baf, self.baf_fit) = span, known, span.from_baf
-        self.lrr, self.markers, self.worths = span.lrr, span.markers, span.worths
-        self.floor = _HOPELESS
-        self.doubt = self.weights = span.lrr[:0]
-        if not known:
-            self.lrr, self.markers = span.lrr.copy(), span.markers.copy()
-            self.worths, self.weights = span.worths.copy(), np.zeros(span.lrr.shape, np.float32)
-            self.doubt = np.zeros((6 + len(span.scores), len(span.lrr)), np.float32)
-        self.table = _blank_table(span.lrr.shape[1]).copy()
-        self.numbers = np.array([0, span.cloud, 1, -np.inf, 0, 0, 0, 0, *frequency])
+    view: View
+    background: float
+    clusters: Clusters
+    mixture: Mixture
 
-    @property
-    def frequency(self) -> np.ndarray:
-        return self.numbers[FREQUENCIES:]
+    @cached_property
+    def copies(self) -> np.ndarray:
+        return self.mixture.chances.argmax(axis=1)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """The expected number of people with each total."""
+        return self.clusters.weight @ self.mixture.chances
 
     @property
-    def likelihood(self) -> float:
-        return float(self.numbers[FIT]) + self.baf_fit
+    def carriers(self) -> float:
+        return float(self.view.span.people - self.counts[self.view.prior.ploidy])
+
+    @property
+    def centers(self) -> np.ndarray:
+        """The level of each total, against the expected one."""
+        means = self.clusters.means
+        return means + (self.mixture.amplitude - 1) * levers(means)
+
+    @property
+    def cloud_cost(self) -> float:
+        prior = self.view.prior
+        wide = (self.mixture.cloud - prior.least_cloud) / (2 * prior.cloud_scale)
+        return min(wide, prior.cloud_cost)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """With the costs of a paralog, and of each haplotype beyond the commonest unusual one."""
+        span = self.view.span
+        none, _, two, three = (self.mixture.frequency * span.people * span.tracks.expected).tolist()
+        cost = priors.MIXED_COST * sum(min(count, 1) for count in sorted((none, two, three))[:2])
+        cost += priors.PARALOG_COST * (self.background != span.proposal.background)
+        return self.mixture.log_likelihood + self.view.log_density - cost
 
     @property
     def merit(self) -> float:
-        return self.likelihood + float(self.numbers[PLAUSIBILITY])
-
-    @property
-    def extra_alleles(self) -> float:
-        """The cost of its haplotypes beyond the commonest unusual one."""
-        none, _, two, three = (self.frequency * self.span.people * self.span.expected).tolist()
-        return priors.MIXED_COST * sum(min(count, 1) for count in sorted((none, two, three))[:2])
-
-    @property
-    def anchored(self) -> bool:
-        """Whether one copy is usual among the haplotypes that have any."""
-        none, _, two, three = self.frequency.tolist()
-        return two + 2 * three <= priors.MOST_GAINS * (1 - none)
-
-    @property
-    def rare(self) -> bool:
-        return self.numbers[CARRIERS] <= _FEW * self.span.people and not self.span.listed
-
-    @property
-    def chances(self) -> np.ndarray:
-        """As [copies, array]."""
-        return self.table[CHANCE:]
-
-    @property
-    def copies(self) -> np.ndarray:
-        copies = np.empty(self.table.shape[1], np.int64)
-        likeliest(self.table, copies)
-        return copies
-
-    @property
-    def moved(self) -> np.ndarray:
-        """How far its markers have moved each array's mean LRR."""
-        moved = np.zeros(self.lrr.shape[1])
-        if not self.known:
-            mean_change(self.span.lrr, self.lrr, moved)
-        return moved
-
-    @property
-    def hearing(self) -> np.ndarray:
-        """The markers that follow the variant."""
-        return self.markers[RESPONSE] >= priors.FAINTEST_RESPONSE
-
-    def run(self, rounds: int) -> "Fit":
-        span = self.span
-        variation = _NO_VARIATION if span.variation is None else span.variation
-        iterate(
-            self.lrr, span.share, self.markers, self.worths, span.noise, span.scores, span.shared,
-            span.levels, variation, self.from_baf, span.belief, span.cloud, span.linked, span.sigma,
-            span.expected, self.known, self.floor, rounds, self.table, self.numbers, self.doubt,
-            self.weights,
-        )  # fmt: skip
-        return self
-
-    def restart(self) -> "Fit":
-        """Forget the clusters, which may have taken up the variant, and anchor them anew."""
-        span, markers = self.span, self.markers
-        assert span.variation is not None
-        (lrr, mean, trust), self.floor = span.unexplained, -1.0
-        shared = mean.sum() / len(mean)
-        self.numbers[CENTER] = shared - mean_level(self.frequency, span.levels, span.expected)
-        markers[BASELINE] = self.numbers[CENTER] + (mean - shared) * trust
-        markers[SLOPE], markers[DIP], markers[SCALE] = 0, span.variation[USUAL_DIP], 1
-        self.lrr = lrr - markers[BASELINE, :, None]
-        # A gain would have widened the heterozygous clusters, and a paralog's would refute a loss.
-        gain = self.frequency[2] > self.frequency[0]
-        self.from_baf, self.baf_fit = (
-            span.from_narrow_baf if gain else (0 * self.from_baf, self.baf_fit)
-        )
-        return self
-
-    def refit_baf(self) -> "Fit":
-        """Learn the heterozygous clusters again, from the arrays that have two copies."""
-        span = self.span
-        assert span.variation is not None
-        trust = (self.chances[2] * span.shared[SAY])[None]
-        if span.expected == 2:
-            _refit_baf(span.baf, trust, span.noise, span.variation, self.worths, self.markers)
-        self.from_baf, self.baf_fit = span.baf_evidence(self.markers, self.chances)
-        return self
-
-    def evidence(self) -> np.ndarray:
-        """LRR's log-likelihood ratios as [copies, array], each left out of the markers' fit."""
-        span, table = self.span, self.table
-        if not self.known:
-            lrr, unknown, table = (
-                self.lrr.copy(),
-                np.zeros(self.lrr.shape, np.float32),
-                table.copy(),
-            )
-            leave_out(
-                lrr, unknown, span.share, span.scores, self.markers, span.levels, table,
-                self.doubt, self.weights,
-            )  # fmt: skip
-            for _ in range(2):
-                span_lrr(
-                    lrr, unknown, self.markers, self.worths, span.noise, span.shared,
-                    self.numbers[CLOUD], span.levels, span.expected, _ANY_STATE, -1.0, table,
-                )  # fmt: skip
-        found = table[LIKELIHOOD:STATES] - table[LIKELIHOOD + span.expected]
-        if self.known and span.expected == 1:  # No haplotype has so many copies.
-            found[ALLELES:] = -1e3
-        return found
+        """With the prior of the frequencies too. It is −∞ if most haplotypes are gains."""
+        frequency = self.mixture.frequency
+        if frequency[2] + 2 * frequency[3] > priors.MOST_GAINS * (1 - frequency[0]):
+            return -np.inf
+        seen = self.view.prior.haplotypes @ np.log(frequency + 1e-9)
+        return self.log_likelihood + priors.USUAL_HAPLOTYPES * math.log(frequency[1]) + float(seen)
 
 
-@kernel
-def _refit_baf(
-    baf: np.ndarray,
-    trust: np.ndarray,
-    noise: np.ndarray,
-    variation: np.ndarray,
-    worths: np.ndarray,
-    markers: np.ndarray,
-) -> None:
-    for j in range(len(baf)):
-        if worths[1, j]:
-            shift, scale = refit_heterozygotes(j, baf, trust, noise, variation)
-            markers[BAF_AB, j], markers[BAF_SCALE, j] = shift, scale
-
-
-class Mixture(NamedTuple):
+class Outcome(NamedTuple):
     """The best fit, and how it compares with the others."""
 
     fit: Fit
     log_bayes_factor: float  # against one cloud, at the fitted frequencies
-    noise_costs: tuple[float, float]  # that it and the cloud have paid
+    cloud_costs: tuple[float, float]  # that it and the cloud have paid
     rivals: tuple[float, float] = (0, 0)  # the chances that all have a copy fewer, and one more
 
 
-def _frequencies(loss: float, gain: float) -> tuple[float, ...]:
-    return loss, 1 - loss - 1.1 * gain, gain, 0.1 * gain
+def _against(fit: Fit, cloud: Fit, rivals: tuple[float, float] = (0, 0)) -> Outcome:
+    odds = fit.log_likelihood - cloud.log_likelihood
+    return Outcome(fit, odds, (fit.cloud_cost, cloud.cloud_cost), rivals)
 
 
-def _against(fit: Fit, cloud: Fit) -> Mixture:
-    # Clouds are short. Otherwise one would beat any long event, which pays for its deaf probes.
-    long = priors.MARKER_COST * max(len(fit.lrr) - LENGTHS[-1], 0)
-    odds = fit.likelihood - cloud.likelihood - fit.extra_alleles + long
-    # Where BAF clearly speaks against the carriers, their cluster may be one of LRR alone.
-    from_baf = expected_evidence(fit.table, fit.span.shared, fit.from_baf)
-    refuted = cloud.baf_fit - fit.baf_fit - from_baf - priors.LRR_ARTIFACT_COST - long
-    odds = min(odds, priors.EVENT_COST - refuted) if refuted > 0 else odds
-    return Mixture(fit, odds, (fit.numbers[NOISE_COST], cloud.numbers[NOISE_COST]))
+def is_rare(carriers: float, people: float) -> bool:
+    return carriers <= max(_FEW * people, 1.5)
 
 
-def fit_span(span: Span) -> Mixture:
+def _frequencies(loss: float, gain: float) -> np.ndarray:
+    return np.array([loss, 1 - loss - 1.1 * gain, gain, 0.1 * gain])
+
+
+def _fit(view: View, starts: list[Mixture], background: float, rounds: int) -> list[Fit]:
+    clusters = view.clusters(background)
+    return [
+        Fit(view, background, clusters, fit_mixture(clusters, view.prior, one, rounds))
+        for one in starts
+    ]
+
+
+def fit_span(span: Span) -> Outcome:
     """The best mixture of copy numbers for a span."""
-    start = _frequencies(*[min(1 / (span.people + 1), 0.1)] * 2)
-    if span.listed:
-        start = tuple((span.belief + start) / (span.belief.sum() + 1))
-    rare = len(span.lrr) > _MARKERS_PER_PERSON * span.people and not span.listed
-    if span.variation is None or not span.people or rare:
-        # A reference has seen what clouds there are, in far more people.
-        rounds = 0 if span.variation is None else _MOST_ROUNDS // 2
-        cloud = Fit(span, _frequencies(0, 0), True).run(rounds)
-        fit = Fit(span, start, True).run(_MOST_ROUNDS)
+    proposal, rare = span.proposal, _frequencies(*[min(1 / (span.people + 1), 0.1)] * 2)
+    if proposal.haplotypes:
+        rare = (proposal.haplotypes + rare) / (sum(proposal.haplotypes) + 1)
+    view = View(
+        span, span.markers, span.lrr, span.baf(span.markers, span.codes, span.weight), False
+    )
+    starts = [Mixture(one, 0.0, 1.0, proposal.cloud) for one in (_frequencies(0, 0), rare)]
+    cloud, fit = _fit(view, starts, proposal.background, _MANY_ROUNDS)
+    blurred = 2 * np.count_nonzero(span.markers.baf_scale > BLURRED) > span.size
+    # A variant that the markers have taken up moves their baselines, or leaves a cloud.
+    moved = (
+        abs(span.markers.baseline.mean()) > span.tracks.response.level(3) / 2
+        and span.people < priors.NOISE_ARRAYS
+    )
+    quiet = fit.mixture.cloud <= _NARROW**2 and not (
+        blurred or moved or proposal.by_markers or proposal.haplotypes
+    )
+    if (
+        span.tracks.leveled is None
+        or span.people < 2
+        or (quiet and is_rare(fit.carriers, span.people))
+    ):
         return _against(fit, cloud)
-
-    if len(span.lrr) >= _LONG and _FEW * span.people > 1 and not span.listed:
-        cloud = Fit(span, _frequencies(0, 0), True).run(_MOST_ROUNDS // 2)
-        if cloud.numbers[CLOUD] <= _WIDE**2:
-            fit = Fit(span, start, True).run(_MOST_ROUNDS)
-            if fit.rare:
-                return _against(fit, cloud)
-
-    cloud = Fit(span, _frequencies(0, 0), False).run(_MOST_ROUNDS // 2)
-    fit = Fit(span, start, False).run(_FIRST_ROUNDS)
-    many = fit.numbers[CARRIERS] > _COMMON * span.people
-    blurred = 2 * np.count_nonzero(span.markers[BAF_SCALE] > priors.BLURRED) > len(span.lrr)
-    if many or blurred or cloud.numbers[CLOUD] > _WIDE**2 or span.listed:
-        starts = [_frequencies(*one) for one in _STARTS] + [start] * span.listed
-        return _best_of(fit, cloud.refit_baf(), starts)
-    return _against(fit.run(_MOST_ROUNDS), cloud)
+    return _with_markers(view, cloud, fit)
 
 
-def _best_of(first: Fit, cloud: Fit, starts: list[tuple[float, ...]]) -> Mixture:
-    span, first.floor = first.span, -1.0
-    fits = [first, *(Fit(span, start, False).restart().run(_FIRST_ROUNDS) for start in starts)]
-    # Many starts end in one solution.
-    fits = list({(fit.copies * span.shared[SAY]).tobytes(): fit for fit in fits[::-1]}.values())
-    fits = [fit.refit_baf().run(_FIRST_ROUNDS) for fit in fits]
-    fits = [fit for fit in fits if fit.anchored] or [cloud]
-    least = max(fit.merit for fit in fits) - priors.EVENT_COST - 0.1 * span.people
-    fits = [fit.refit_baf().run(_MOST_ROUNDS) for fit in fits if fit.merit > least]
-    best, odds = max(fits, key=lambda fit: round(fit.merit, 2)), [0.0, 1.0, 0.0]
+def _with_markers(first: View, cloud: Fit, rare: Fit) -> Outcome:
+    """Learn the markers again: once with no variant, and once with the likeliest."""
+    span = first.span
+    view = _unlearned(first)
+    middle = _center(view)
+    (cloud,) = _fit(view, [cloud.mixture._replace(offset=middle)], 0.0, _FEW_ROUNDS)
+    for _ in range(_PASSES - 1):
+        (cloud,) = _fit(_relearned(cloud), [cloud.mixture], 0.0, _FEW_ROUNDS)
+
+    fits = _from_all_starts(view, rare, _FEW_ROUNDS)
+    for turn in range(_PASSES):
+        best = max(fits, key=lambda fit: fit.merit)
+        view = _relearned(best)
+        if not turn:
+            fits = _from_all_starts(view, best, _FEW_ROUNDS)
+        # Many starts end in one solution.
+        distinct = {
+            (fit.copies * span.weight).tobytes(): fit
+            for fit in sorted(fits, key=lambda fit: fit.merit)
+        }
+        least = max(fit.merit for fit in fits) - priors.EVENT_COST - 0.1 * span.people
+        fits = [
+            _fit(view, [fit.mixture], fit.background, _MANY_ROUNDS)[0]
+            for fit in distinct.values()
+            if fit.merit >= least
+        ]
+    for fit in [fit for fit in fits if fit.background]:
+        fits += [_fit(view, [fit.mixture], p, _MANY_ROUNDS)[0] for p in priors.PARALOG_COPIES[1:]]
+    best, odds = max(fits, key=lambda fit: round(fit.merit, 2)), np.array([0.0, 1.0, 0.0])
+    if best.merit == -np.inf:
+        return _against(cloud, cloud)
     for fit in fits:
-        side = min(max(round(fit.numbers[COPIES] - best.numbers[COPIES]), -1), 1) + 1
+        side = np.clip(round((fit.counts - best.counts) @ COPIES / span.people), -1, 1) + 1
         odds[side] = max(odds[side], math.exp(min(fit.merit - best.merit, 0)))
-    # A start that has lost all of its carriers is a cloud too, with even responses.
-    empty = [fit for fit in fits if fit.numbers[CARRIERS] < 0.5]
-    cloud = max([cloud, *empty], key=lambda fit: fit.likelihood)
-    return _against(best, cloud)._replace(rivals=(odds[0] / sum(odds), odds[2] / sum(odds)))
+    # The same markers with no variant are a cloud too.
+    (empty,) = _fit(view, [cloud.mixture._replace(offset=_center(view))], 0.0, _MANY_ROUNDS)
+    cloud = max(cloud, empty, key=lambda fit: fit.log_likelihood)
+    return _against(best, cloud, (odds[0] / odds.sum(), odds[2] / odds.sum()))
+
+
+def _center(view: View) -> float:
+    """The mean level of the people who have any signal."""
+    level, lit = view.summary.level, (view.span.weight > 0) & (view.summary.level > DIM)
+    return float(level[lit].mean()) if lit.any() else 0.0
+
+
+def _from_all_starts(view: View, known: Fit, rounds: int) -> list[Fit]:
+    """Fits that differ in which cluster has the expected copies."""
+    middle, tracks, fits = _center(view), view.span.tracks, []
+    backgrounds = [0.0] + [priors.PARALOG_COPIES[0]] * (view.span.people >= priors.NOISE_ARRAYS)
+    for background in backgrounds:
+        means = replace(tracks.response, background=background).level(COPIES, tracks.expected)
+        frequencies = [_frequencies(*one) for one in _STARTS if not background or one[0] > one[1]]
+        starts = [known.mixture] * (known.view.relearned and known.background == background)
+        frequencies += [known.mixture.frequency] * (not background and not starts)
+        for frequency in frequencies:
+            chance = hardy_weinberg(frequency, tracks.expected) * (means > priors.DARK_LEVEL)
+            starts.append(Mixture(frequency, middle - chance @ means / chance.sum(), 1.0, 0.0))
+        fits += _fit(view, starts, background, rounds)
+    return [fit for fit in fits if not fit.background or fit.carriers >= _RESPONSE_CARRIERS]
+
+
+def _unlearned(first: View) -> View:
+    """A span without its markers' clusters, which may have taken up a variant."""
+    span, tracks = first.span, first.span.tracks
+    assert tracks.leveled is not None
+    zero, baseline = np.zeros(span.size, np.float32), span.markers.baseline
+    markers = span.markers._replace(
+        baseline=baseline - baseline.mean(),
+        slope=zero,
+        dip=zero + np.float32(tracks.prior.usual_dip),
+        scale=zero + np.float32(np.sqrt(1 + tracks.prior.slope / tracks.noise.sigma.mean() ** 2)),
+    )
+    lrr = tracks.leveled[:, span.loci].copy()
+    unseen = np.full(lrr.shape, np.nan, np.float32)
+    left = remove_markers(lrr, span.genotypes, markers, tracks.noise.sigma, tracks.scores, unseen)
+    baf = first.baf
+    if span.people >= priors.NOISE_ARRAYS:  # Wide heterozygous clusters may be the bands of a gain.
+        markers = markers._replace(
+            baf_scale=np.where(markers.baf_scale > BLURRED, 1 + zero, markers.baf_scale)
+        )
+        baf = span.baf(markers, span.codes, span.weight)
+    return View(span, markers, left, baf, True)
+
+
+def _relearned(fit: Fit) -> View:
+    """The markers, learned from what the fitted copies leave of each array."""
+    view, span, tracks = fit.view, fit.view.span, fit.view.span.tracks
+    assert tracks.leveled is not None
+    # An array's level is its cluster's, plus its share of the noise that the markers share.
+    center = fit.mixture.offset + fit.mixture.chances @ fit.centers
+    total = fit.clusters.variance[np.arange(len(center)), fit.copies] + fit.mixture.cloud
+    own = (1 - view.summary.variance / total).clip(0)
+    level = (center + own * (view.summary.level - center)).astype(np.float32)
+    error = own * view.summary.variance
+    # An array that fits no state, or has no signal, teaches nothing.
+    fits = (fit.mixture.chances.sum(axis=1) > 0.5) & (view.summary.level > DIM)
+    panel = np.flatnonzero((span.weight > 0) & fits)
+
+    response = view.markers.response
+    apart = level[panel] - np.median(level[panel]) if len(panel) else level[:0]
+    if np.count_nonzero(apart**2 > view.summary.variance[panel]) >= _RESPONSE_CARRIERS:
+        response = _responses(view, panel, level[panel], error[panel])
+    change = level[:, None] * response
+    lrr, sigma = tracks.leveled[:, span.loci] - change, tracks.noise.sigma
+    scores = tracks.scores[:, : np.count_nonzero(span.markers.loadings.any(axis=1))].copy()
+    markers = span.markers._replace(response=response)
+    markers = fit_clusters(
+        lrr[panel], span.genotypes[panel], markers, sigma[panel], scores[panel], tracks.prior
+    )
+    if len(panel) >= priors.SCALE_ARRAYS:  # The fit has taken some of the noise for levels.
+        markers.scale[:] = np.sqrt(
+            markers.scale**2 + np.mean(error[panel] / sigma[panel] ** 2) * response**2
+        )
+    leverage = np.full(lrr.shape, np.nan, np.float32)
+    leverage[panel] = pattern_leverage(scores[panel], sigma[panel], tracks.prior)[:, None]
+    left = remove_markers(lrr, span.genotypes, markers, sigma, scores, leverage) + change
+    markers, codes = _relearned_baf(
+        span, markers, (span.weight > 0) & (fit.copies <= 2) | (fit.background > 0)
+    )
+    unlost = span.weight * (1 if fit.background else fit.mixture.chances[:, 2:].sum(axis=1))
+    return View(span, markers, left, span.baf(markers, codes, unlost), True)
+
+
+def _responses(view: View, panel: np.ndarray, level: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """Each marker's regression on the arrays' levels, relative to the mean of those that follow."""
+    markers, lrr = view.markers, view.lrr[panel]
+    variance = (T_SCALE * view.span.tracks.noise.sigma[panel, None] * markers.scale) ** 2
+    residual = lrr - level[:, None] * markers.response
+    weight = np.nan_to_num(t_weight(residual, variance))
+    apart = level - level.mean() if len(level) else level
+    precision = priors.MARKER_RESPONSE_SD**-2
+    score = apart @ (weight * np.nan_to_num(residual)) - error @ weight * markers.response
+    score -= precision * (markers.response - 1)
+    response = np.maximum(
+        markers.response + score / ((apart**2 + error) @ weight + precision), 0.01
+    )
+    following = response[response >= LEAST_RESPONSE * response.max()]
+    return (response / following.mean() * (view.span.markers.response > 0)).astype(np.float32)
+
+
+def _relearned_baf(
+    span: Span, markers: Markers, balanced: np.ndarray
+) -> tuple[Markers, np.ndarray]:
+    """The heterozygous clusters as the arrays with no gain show them, and BAF centered on those."""
+    tracks, rows = span.tracks, np.flatnonzero(balanced)
+    if span.people < priors.NOISE_ARRAYS or tracks.expected == 1:
+        return markers, span.codes
+    baf = bands.BAF_VALUES[span.codes]
+    shift, _, width = fit_heterozygotes(baf[rows] - 0.5, tracks.noise.at(rows), tracks.prior)
+    ends = np.zeros_like(shift), np.ones_like(shift)
+    again = markers._replace(baf_aa=ends[0], baf_bb=ends[1], baf_ab=shift, baf_scale=width)
+    centered = center_baf(baf, again, tracks.noise, np.zeros(baf.shape, bool))
+    return markers._replace(baf_ab=markers.baf_ab + shift, baf_scale=width), bands.baf_codes(
+        centered
+    )

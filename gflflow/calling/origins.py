@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gflflow.likelihood.runs import STATES, best_runs
+from gflflow.calling.runs import best_runs
+from gflflow.model import priors
 
 PARENTS = ("paternal", "maternal")
-# The chance that a SNP is misread, and the cost in nats of a stretch of disomy.
-_MISREAD, _DISOMY_COST = 0.01, 30.0
+# The cost of a stretch of disomy.
+_DISOMY_COST = 30.0
 # One homolog of the parent leaves this share of the parent's heterozygotes at most, and both
 # leave all but this share.
 _NEARLY_NONE = 0.1
@@ -28,7 +29,7 @@ class Disomy:
     n_informative: int
 
 
-def _genotypes(baf: np.ndarray) -> np.ndarray:
+def snp_genotypes(baf: np.ndarray) -> np.ndarray:
     """Counts of B, or -1 where BAF is unclear."""
     return ((baf < 0.1) + 2 * (np.abs(baf - 0.5) < 0.2) + 3 * (baf > 0.9)).astype(np.int8) - 1
 
@@ -37,16 +38,14 @@ def find_disomy(baf: np.ndarray) -> list[Disomy]:
     """Stretches of one chromosome that lack one parent. Hide the child's deletions first."""
     # Where the parents are opposite homozygotes, the child is heterozygous if it has both.
     telling = np.flatnonzero(np.abs(baf[1] - baf[2]) > 0.9)
-    child, father, _ = _genotypes(baf[:, telling])
+    child, father, _ = snp_genotypes(baf[:, telling])
     telling, child, father = telling[child >= 0], child[child >= 0], father[child >= 0]
-    score = np.full((STATES, len(telling)), -np.inf, np.float32)
-    score[1:4] = np.where([child == father, child == 1, child == 2 - father], 0, np.log(_MISREAD))
-    found = []
-    for first, last, state in best_runs(
-        score, 2, _DISOMY_COST, np.zeros(len(telling), bool)
-    ).tolist():
-        start, stop, side = int(telling[first]), int(telling[last - 1]) + 1, state // 2
-        own, parent = _genotypes(baf[[0, 1 + side], start:stop])
+    misread = np.log(priors.MISREAD)
+    score = np.where([child == father, child == 2 - father], 0, misread) - misread * (child != 1)
+    costs, found = np.full(2, _DISOMY_COST), []
+    for first, last, side in best_runs(score, costs, np.zeros(len(telling), bool)).tolist():
+        start, stop = int(telling[first]), int(telling[last - 1]) + 1
+        own, parent = snp_genotypes(baf[[0, 1 + side], start:stop])
         kept = np.sum((own == 1) & (parent == 1)) / max(np.sum((own >= 0) & (parent == 1)), 1)
         kind = (
             "isodisomy"
@@ -61,7 +60,7 @@ def find_disomy(baf: np.ndarray) -> list[Disomy]:
 
 def parent_of_origin(baf: np.ndarray, copies: int) -> str | None:
     """Whose chromosome lost or gained the copy, from the SNPs of a child's event of 1 or 3."""
-    father, mother = _genotypes(baf[1:])
+    father, mother = snp_genotypes(baf[1:])
     known, child = (father >= 0) & (mother >= 0), baf[0]
     major = np.where(child > 0.5, 2, 0)
     has_major = [np.abs(parent - major) < 2 for parent in (father, mother)]

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from gflflow.calling.call import Call
-from gflflow.likelihood.runs import STATES, spans_of
 from gflflow.normalize.noise import heterozygous, mirrored_baf, robust_center, thinned
+from gflflow.spans import spans_of
 
+STATES = 5  # copy numbers 0 to 4
 # The thresholds for tumors: on mBAF, on heterozygotes, and on the LRR of a loss and of a gain.
 _IMBALANCED, _FEWEST_HETEROZYGOTES, _LOSS, _GAIN = 0.56, 4, -0.15, 0.073
 # Neighbors whose mBAF differs by less than about one marker's noise are one event.

@@ -1,56 +1,190 @@
 """The spans that a batch is fitted at: GFL's candidates, refined, and what they cannot show."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from gflflow.calling.events import LEAST_LLR, find_events, linked_spans
-from gflflow.calling.tracks import Tracks
-from gflflow.calling.variants import Proposal, in_order
-from gflflow.likelihood.models import BAF_SCALE, LINK
+import numpy as np
+
+from gflflow.calling.runs import best_runs
+from gflflow.calling.tracks import REACH, Tracks
+from gflflow.model import bands, priors
+from gflflow.model.parameters import T_SCALE
 from gflflow.normalize.arrays import Array
+from gflflow.normalize.contigs import Contig
 from gflflow.normalize.markers import link_error
-from gflflow.segment.joint import Segmentation
+from gflflow.segment.joint import Candidates
+from gflflow.spans import expand, spans_of, union
 
-# In ranking the spans, one array counts for at most this many nats.
+# An event this strong is fitted, though alone it is likelier false: others may confirm it.
+LEAST_EVIDENCE = 7.0
+# In ranking the spans, one array counts for at most this much evidence.
 _ONE_VOTE = 20.0
+# In the search, each marker of a run costs this much, and no copies or two more this much besides.
+_MARKER_COST, _RARER = 0.05, 2.0
+# A heterozygous cluster this many times as wide may hold the bands of a common gain.
+BLURRED = 2.0
+
+
+class Proposal(NamedTuple):
+    """A span of loci. One with `haplotypes`, from a catalog or a reference, keeps its ends."""
+
+    start: int
+    stop: int
+    owners: tuple[tuple[int, int], ...] = ()  # the arrays that showed it, each with its copies
+    haplotypes: tuple[float, ...] = ()  # of each allele, that were seen elsewhere
+    cloud: float = 0.0
+    background: float = 0.0
+    log_prior: float | None = None  # of the span, once its ends are settled
+    kin: tuple[int, ...] = ()  # the families that showed it in other chunks
+    by_markers: bool = False  # whether its markers show it, though no array may
+
+
+def least_evidence(people: int) -> float:
+    """What a run needs to be proposed. A small cohort has few carriers to show a variant."""
+    return float(np.clip(1.75 * np.log(max(people, 1)), 4, 8.5))
 
 
 def propose(
     tracks: Tracks,
-    first: int,
+    contig: Contig,
     arrays: Sequence[Array],
-    segmentations: Sequence[Segmentation],
+    candidates: Sequence[Candidates],
     listed: Sequence[Proposal],
-    learned: bool,
     fewest: int,
     least: float,
 ) -> list[Proposal]:
-    """The spans in the order to fit them. The tracks begin at the locus `first`.
-
-    `listed` spans are from a catalog or a reference. Markers that were `learned` from this batch
-    also propose the spans in which they are linked.
-    """
+    """The spans in the order to fit them. Those that are `listed` come first."""
     found = [(proposal, 0.0) for proposal in listed]
-    if learned:
-        link, width = tracks.markers[[LINK, BAF_SCALE], : len(tracks.gaps)]
-        spans = linked_spans(link, width, link_error(sum(array.distinct for array in arrays)))
+    if tracks.leveled is not None:
+        people = sum(array.distinct for array in arrays)
+        spans = (
+            _linked(tracks, people) if people >= priors.NOISE_ARRAYS else _shifted(tracks, least)
+        )
         found += [
-            (Proposal(start, stop, linked=True), _ONE_VOTE)
-            for start, stop in (spans + first).tolist()
+            (Proposal(start, stop, by_markers=True), _ONE_VOTE)
+            for start, stop in (spans + contig.start).tolist()
         ]
 
-    def add(array: Array, start: int, stop: int, llr: float) -> None:
-        proposal = Proposal(first + start, first + stop, (array.index,))
-        found.append((proposal, min(llr, _ONE_VOTE) * array.passed))
+    def add(start: int, stop: int, rows: Sequence[int], copies: int, evidence: float) -> None:
+        owners = tuple((arrays[row].index, min(copies, len(tracks.levels) - 1)) for row in rows)
+        support = min(evidence, _ONE_VOTE) * arrays[rows[0]].passed
+        found.append((Proposal(contig.start + start, contig.start + stop, owners), support))
 
-    seen = defaultdict(list)
-    for row, (array, part) in enumerate(zip(arrays, segmentations, strict=True)):
-        for start, stop, _, llr in find_events(tracks, row, part.candidates, fewest, least):
-            add(array, start, stop, llr)
-            seen[array.group].append((start, stop))
-    for array, part in zip(arrays, segmentations, strict=True):
-        # What a family shares, but no member shows well enough alone.
-        for start, stop in part.shared.tolist():
-            if not any(a < stop and start < b for a, b in seen[array.group]):
-                add(array, start, stop, LEAST_LLR / 2)
+    for row, array in enumerate(arrays):
+        for event in array.events_on(contig):
+            if event.germline and event.copies != tracks.expected:
+                start, stop = event.start - contig.start, event.stop - contig.start
+                add(start, stop, [row], event.copies, _ONE_VOTE)
+    for sign in -1, 1:
+        for windows in (
+            _own_windows(tracks, candidates, sign),
+            _shared_windows(tracks, arrays, candidates, sign),
+        ):
+            for run in _runs(tracks, *windows, sign, fewest, least):
+                add(*run)
     return in_order(found)
+
+
+def _padded(tracks: Tracks, spans: np.ndarray) -> np.ndarray:
+    return (spans + np.array([-REACH // 2, REACH // 2])).clip(0, len(tracks.gaps))
+
+
+def _own_windows(
+    tracks: Tracks, candidates: Sequence[Candidates], sign: int
+) -> tuple[np.ndarray, list[list[int]]]:
+    """The stretches around each array's candidates in one direction, and the row of each."""
+    spans = [union(*_padded(tracks, one.own[one.own[:, 2] == sign, :2]).T) for one in candidates]
+    return np.concatenate(spans), [[row] for row, own in enumerate(spans) for _ in own]
+
+
+def _shared_windows(
+    tracks: Tracks, arrays: Sequence[Array], candidates: Sequence[Candidates], sign: int
+) -> tuple[np.ndarray, list[list[int]]]:
+    """The same for what several arrays of a group show together."""
+    members: dict[tuple[str, int, int, int], list[int]] = {}
+    for row, (array, one) in enumerate(zip(arrays, candidates, strict=True)):
+        for start, stop, _, sequence in one.shared[one.shared[:, 2] == sign].tolist():
+            members.setdefault((array.group, sequence, start, stop), []).append(row)
+    spans = np.array([key[2:] for key in members], np.int64).reshape(-1, 2)
+    return _padded(tracks, spans), list(members.values())
+
+
+def _runs(
+    tracks: Tracks, windows: np.ndarray, rows: list[list[int]], sign: int, fewest: int, least: float
+) -> Iterable[tuple[int, int, list[int], int, float]]:
+    """The start, stop, rows, copies and evidence of the best runs that some arrays share."""
+    if not len(windows):
+        return
+    window, loci = expand(*windows.T)
+    firsts = np.flatnonzero(np.diff(window, prepend=-1))
+    owner = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
+    reading, place = expand(firsts[owner], firsts[owner] + np.diff(windows)[owner, 0])
+    row, expected = np.concatenate(rows)[reading], tracks.expected
+    states = [copies for copies in (expected + sign, expected + 2 * sign) if copies >= 0]
+    lrr, score = tracks.lrr[row, loci[place]], np.empty((len(states), len(loci)))
+    for own, copies in zip(score, states, strict=True):
+        level = np.float32(tracks.levels[copies])
+        own[:] = np.bincount(place, tracks.evidence(lrr, row, loci[place], copies, level))
+    restart = tracks.gaps[loci]
+    restart[firsts] = True
+    limits, costs = np.append(np.flatnonzero(restart), len(loci)), least + _RARER * np.arange(2.0)
+    for first, last, state in best_runs(score - _MARKER_COST, costs, restart).tolist():
+        # A run with too few positions takes in its likelier neighbors.
+        after, own = limits.searchsorted(first, "right"), score[state]
+        low, high = limits[after - 1], limits[after]
+        while (
+            tracks.positions(loci[first], loci[last - 1] + 1) < fewest and last - first < high - low
+        ):
+            left = last == high or (first > low and own[first - 1] > own[last])
+            first, last = first - left, last + (not left)
+        if (evidence := float(own[first:last].sum())) > least / 2:
+            span = int(loci[first]), int(loci[last - 1]) + 1
+            yield *span, rows[window[first]], states[state], evidence
+
+
+def _linked(tracks: Tracks, people: int) -> np.ndarray:
+    """Where neighbors rise and fall together across a batch.
+
+    A variant that half of the batch carries is part of its markers' noise, so no array stands out.
+    Where it is a gain, it widens their heterozygous clusters too, which counts as a faint link.
+    """
+    error = link_error(people)
+    blurred = tracks.markers.baf_scale > BLURRED
+    link = (tracks.markers.link + 2 * error * (blurred & np.r_[False, blurred[:-1]])) * ~tracks.gaps
+    a, b, c = link[:-2], link[1:-1], link[2:]
+    # Of three links in a row, more than one must stand out.
+    found = (a + b + c > 4 * error) & (a + b + c - np.maximum(a, np.maximum(b, c)) > error)
+    pairs = []
+    for start, stop in spans_of(found).tolist():
+        strong = start + np.flatnonzero(link[start : stop + 2] > error)
+        pairs += [(strong[0] - 1, strong[-1] + 1)] if len(strong) else []
+    spans = np.array(pairs, np.int64).reshape(-1, 2)
+    crossed = np.cumsum(tracks.gaps)
+    return spans[crossed[spans[:, 0]] == crossed[spans[:, 1] - 1]]
+
+
+def _shifted(tracks: Tracks, least: float) -> np.ndarray:
+    """Where a run of baselines has moved one way: a few arrays may all carry one variant."""
+    baseline, variance = tracks.markers.baseline, tracks.prior.baseline
+    # They have been shrunk, as any variant in them has.
+    noise = np.mean((T_SCALE * tracks.noise.sigma) ** 2) / len(tracks.lrr)
+    mean, spread = baseline * (1 + noise / variance), variance + noise
+    levels = tracks.levels[[tracks.expected - 1, tracks.expected + 1], None].clip(-1)
+    density = bands.t_density(mean - np.vstack([levels, [0]]), spread, priors.READING_DF)
+    score = np.log((1 - priors.UNRESPONSIVE) * density[:2] / density[2] + priors.UNRESPONSIVE)
+    return best_runs(score * tracks.worth, np.full(2, 2 * least), tracks.gaps)[:, :2]
+
+
+def in_order(proposals: Iterable[tuple[Proposal, float]]) -> list[Proposal]:
+    """One proposal for each span. Known ones come first, then those with the most support."""
+    same: dict[tuple[int, int], list[tuple[Proposal, float]]] = {}
+    for item in proposals:
+        same.setdefault((item[0].start, item[0].stop), []).append(item)
+    ranked = []
+    for (start, stop), some in same.items():
+        lead = max((one for one, _ in some), key=lambda one: (bool(one.haplotypes), one.by_markers))
+        owners = tuple(dict(owner for one, _ in some for owner in one.owners).items())
+        support = round(sum(support for _, support in some), 1)
+        rank = not lead.haplotypes, -support, start - stop, start
+        ranked.append((rank, lead._replace(owners=owners)))
+    return [proposal for _, proposal in sorted(ranked)]

@@ -1,128 +1,116 @@
-"""What each array shows at a fitted variant, and taking the variant out of its signals."""
+"""What each array shows at a fitted variant."""
 
 import numpy as np
 
-from gflflow.calling import em
-from gflflow.calling.tracks import Tracks
-from gflflow.jit import kernel
-from gflflow.likelihood import priors
-from gflflow.likelihood.emission import BAF_STEPS, BAF_VALUES
-from gflflow.likelihood.models import ALLELES, STATES
+from gflflow.calling.mixture import Fit
+from gflflow.model import bands, emission, priors
+from gflflow.model.parameters import ALLELES, COPIES, LEAST_RESPONSE
+from gflflow.model.plain import haplotypes_by_total, levers, offset_prior, t_weight
+from gflflow.model.states import minor_copies
 
-# An array with no copy number this likely is not listed: it is sure to have the expected one.
-SURELY_NOT = -10.0
+# An array with less evidence than this for any other copies surely has the expected ones.
+RULED_OUT = -10.0
 
 READING = np.dtype(
     [
         ("array", np.int64),
-        ("lrr_llr", np.float32, STATES),
-        ("baf_llr", np.float32, STATES),
+        ("lrr_llr", np.float32, len(COPIES)),
+        ("baf_llr", np.float32, len(COPIES)),
+        ("minor", np.int8, len(COPIES)),  # the copies of the rarer haplotype, at each total
         ("alleles", np.float32, ALLELES),  # expected numbers of each haplotype
+        ("most_copies", np.int16),  # what the last total stands for
+        ("certain", np.bool_),  # False if it has moved, but fits no total
         ("mean_lrr", np.float32),
+        ("strength", np.float32),  # evidence that grows with every marker, to rank overlaps
         ("n_markers", np.int32),
         ("n_positions", np.int32),  # distinct, and following the variant
         ("n_heterozygous", np.int32),
-        ("host", np.int8),  # the change in copies of a longer variant that it lies in
         ("elsewhere", np.bool_),  # whether it has an event here, but with other ends
     ]
 )
 
 
-@kernel
-def strongest(
-    from_lrr: np.ndarray,
-    from_baf: np.ndarray,
-    hosts: np.ndarray,
-    middle: int,
-    expected: int,
-    owners: np.ndarray,
-    elsewhere: np.ndarray,
-    best: np.ndarray,
-) -> tuple[float, float]:
-    """Fill `best` with each array's strongest evidence of a change, at a span with this `middle`.
+def evidence_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The log-likelihood ratios of LRR and of BAF as [array, copies], and who fits a total.
 
-    `from_lrr` and `elsewhere` are updated for the events that the span lies in. Returns the
-    evidence of the `owners` together, and that of the clearest carrier, negated for a loss.
+    An array that has moved to no total's level counts for the nearest total in its direction.
     """
-    own = down = up = np.float32(0)
-    for array in range(len(best)):
-        host, loss, gain = hosts[array, middle], np.float32(-np.inf), np.float32(-np.inf)
-        if host == -1 and expected == 2:  # The loss of the last copy leaves no signal.
-            from_lrr[1, array] = from_lrr[0, array]
-        for copies in range(STATES):
-            llr = from_lrr[copies, array] + from_baf[copies, array]
-            loss = llr if copies < expected and llr > loss else loss
-            gain = llr if copies > expected and llr > gain else gain
-        best[array] = loss if loss > gain else gain
-        if owners[array] and best[array] > 0:
-            own += best[array]
-        # Who has an event here already may have it on the haplotype that this variant stands for.
-        if host != 0 and best[array] < 0:
-            elsewhere[array] = True
-        if not elsewhere[array]:
-            down, up = loss if loss > down else down, gain if gain > up else up
-    return np.float64(own), np.float64(up if up > down else -down)
+    data, expected = fit.clusters, fit.view.prior.ploidy
+    residual, variance = _against_the_others(fit)
+    lrr, baf = emission.level_log_density(residual, variance, data.df), np.log(data.baf)
+    rows, moved = np.arange(len(lrr)), residual[:, expected]
+    allowed = np.sign(COPIES - expected) == np.sign(moved)[:, None]
+    nearest = np.where(allowed, lrr, -np.inf).argmax(axis=1)
+    any_baf = np.logaddexp(baf[:, expected], np.log(data.baf.mean(axis=1))) - np.log(2)
+    other = np.log(emission.something_else(moved)) + any_baf
+    certain = (other < (lrr + baf).max(axis=1)) | (moved == 0)
+    other -= baf[:, expected]
+    baf, at = baf - baf[:, [expected]], (rows, nearest)
+    better = other > lrr[at] + baf[at]
+    lrr[at], baf[at] = np.where(better, other, lrr[at]), baf[at] * ~better
+    lrr = lrr - lrr[:, [expected]]
+    if expected == 1:  # No haplotype has more copies, so the last stands for them all.
+        lrr[:, ALLELES - 1], lrr[:, ALLELES:] = lrr[:, ALLELES - 1 :].max(axis=1), -1e3
+    return lrr, baf, certain
 
 
-@kernel
+def _against_the_others(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Each level less each cluster's center, and the variance of that, as [array, copies].
+
+    The offset and the amplitude are those that a fit without the array would have found.
+    """
+    data, mixture, prior, lever = (
+        fit.clusters,
+        fit.mixture,
+        fit.view.prior,
+        levers(fit.clusters.means),
+    )
+    residual = data.level[:, None] - mixture.offset - fit.centers
+    variance = data.variance + mixture.cloud
+    weight = mixture.chances * data.weight[:, None] * t_weight(residual, variance, data.df)
+    usual, spread = offset_prior(mixture.frequency, data.means, fit.view.span.people, prior)
+    # The information about the offset and the amplitude, less each array's own.
+    own = np.array([weight.sum(axis=1), weight @ lever, weight @ lever**2])
+    held = t_weight(mixture.offset - usual, spread, priors.CLUSTER_DF), 0, prior.amplitude_sd**-2
+    oo, oa, aa = ((own.sum(axis=1) + held)[:, None] - own)[:, :, None]
+    pull = weight * residual
+    by_offset, by_amplitude = pull.sum(axis=1, keepdims=True), (pull @ lever)[:, None]
+    determinant = oo * aa - oa**2
+    moved = aa * by_offset - oa * by_amplitude + (oo * by_amplitude - oa * by_offset) * lever
+    unsure = aa - 2 * oa * lever + oo * lever**2
+    return residual + moved / determinant, variance + unsure / determinant
+
+
 def take_readings(
-    tracks: Tracks,
-    hosts: np.ndarray,
-    start: int,
-    lrr: np.ndarray,
-    response: np.ndarray,
-    frequency: np.ndarray,
-    from_lrr: np.ndarray,
-    from_baf: np.ndarray,
-    say: np.ndarray,
-    on_its_own: np.ndarray,
-    readings: np.ndarray,
-    carried: np.ndarray,
-) -> float:
-    """Fill in `readings`, whose `array` is a row of the tracks, and flag those that `carried` it.
-
-    `lrr` is [marker, array], and the evidence [copies, array]. Arrays `on_its_own` are judged
-    without the `frequency`. Returns the expected number of carriers among those with a `say`.
-    """
-    expected, size, carriers = tracks.expected, len(lrr), 0.0
-    prior, shares = em.copy_number_prior(frequency, expected), em.allele_shares(frequency, expected)
-    chances = np.empty(STATES)
-    for k in range(len(readings)):
-        reading, whole, top, copies = readings[k], 0.0, -np.inf, 0
-        array = reading.array
-        for c in range(STATES):
-            reading.lrr_llr[c], reading.baf_llr[c] = from_lrr[c, array], from_baf[c, array]
-            top = max(top, np.float64(from_lrr[c, array] + from_baf[c, array]))
-        for c in range(STATES):
-            ratio = np.exp(from_lrr[c, array] + from_baf[c, array] - top)
-            chances[c] = ratio * (prior[c] + 1e-30)
-            whole += chances[c]
-            if ratio == 1 if on_its_own[array] else chances[c] > chances[copies]:
-                copies = c
-        for c in range(STATES):
-            for a in range(ALLELES):
-                reading.alleles[a] += chances[c] / whole * shares[c, a]
-        carriers += (1 - chances[expected] / whole) * (say[array] and not reading.elsewhere)
-
-        total = 0.0
-        for j in range(size):
-            at = start + j
-            reading.n_heterozygous += abs(BAF_VALUES[tracks.codes[array, at]] - 0.5) < 0.25
-            if not np.isnan(lrr[j, array]):
-                total += lrr[j, array]
-                reading.n_markers += 1
-                fresh = j == 0 or tracks.distinct[at + 1] > tracks.distinct[at]
-                hears = response[j] >= priors.FAINTEST_RESPONSE and tracks.worths[0, at] > 0
-                reading.n_positions += fresh and hears
-        reading.mean_lrr = total / max(reading.n_markers, 1)
-        reading.host = hosts[array, start] * (hosts[array, start] == hosts[array, start + size - 1])
-
-        carried[k] = copies != expected and not reading.elsewhere
-        # A long event is taken out at its own level, or what is left would look like another.
-        level = reading.mean_lrr if size >= priors.LONG_SPAN else tracks.levels[0, copies]
-        for j in range(size * carried[k]):
-            change = level * response[j] if copies else np.nan
-            tracks.lrr[array, start + j] -= change
-            tracks.codes[array, start + j] = BAF_STEPS + 1
-            hosts[array, start + j] += copies - expected
-    return carriers
+    fit: Fit, rows: np.ndarray, evidence: tuple[np.ndarray, np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """The READING of some arrays, whose `array` is their row."""
+    view, span, tracks = fit.view, fit.view.span, fit.view.span.tracks
+    readings, summary = np.zeros(len(rows), READING), view.summary.at(rows)
+    readings["array"] = rows
+    for name, values in zip(("lrr_llr", "baf_llr", "certain"), evidence, strict=True):
+        readings[name] = values[rows]
+    if tracks.expected == 2:
+        readings["minor"] = minor_copies(summary.profile, tracks.noise)
+    shares = haplotypes_by_total(fit.mixture.frequency, tracks.expected)
+    readings["alleles"] = fit.mixture.chances[rows] @ shares
+    level = summary.level - fit.mixture.offset
+    copies = tracks.expected * 2 ** np.minimum(level / tracks.response.slope, 6)
+    readings["most_copies"] = np.rint(copies)
+    readings["strength"] = (
+        level.clip(-1) ** 2 / (2 * tracks.noise.sigma[rows] ** 2) * summary.markers
+    )
+    lrr = view.lrr[rows] - fit.mixture.offset * view.markers.response
+    measured = ~np.isnan(lrr)
+    following = ~tracks.repeated[span.loci] & (view.markers.response >= LEAST_RESPONSE)
+    readings["n_markers"], readings["n_positions"] = (
+        measured.sum(axis=1),
+        measured @ (1 * following),
+    )
+    readings["mean_lrr"] = np.where(measured, lrr, 0).sum(axis=1) / np.maximum(
+        measured.sum(axis=1), 1
+    )
+    readings["n_heterozygous"] = np.sum(
+        np.abs(bands.BAF_VALUES[span.codes[rows]] - 0.5) < 0.25, axis=1
+    )
+    return readings

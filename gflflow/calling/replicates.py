@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gflflow.calling.readings import SURELY_NOT
+from gflflow.calling.readings import RULED_OUT
 
-# An array is sure of a copy number, or sure of its absence, from this many nats on.
-_SURE = -1.5 * SURELY_NOT
+# An array is sure of a copy number, or sure of its absence, from this log-likelihood ratio on.
+_SURE = -1.5 * RULED_OUT
 
 
 def independence(lrr: np.ndarray) -> np.ndarray:
@@ -59,5 +59,6 @@ def combine(
     found["mean_lrr"] = (
         np.add.reduceat(readings["mean_lrr"] * readings["n_markers"], starts) / markers
     )
+    found["strength"] = np.add.reduceat(readings["strength"], starts)
     found["elsewhere"] = np.logical_and.reduceat(readings["elsewhere"], starts)
     return variant[starts], unit[starts], found

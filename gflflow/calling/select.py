@@ -1,39 +1,26 @@
 """From the chances of copy numbers at overlapping variants, to calls and genotypes that agree."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from gflflow.likelihood import priors
-from gflflow.likelihood.models import STATES
+from gflflow.model.parameters import COPIES
+from gflflow.model.states import BEST_QUALITY
 from gflflow.pedigree import ORIGINS
+from gflflow.spans import expand, seeds_of
 
-BEST_QUALITY = 99
 _SURE_ORIGIN = 0.8
 # A unit has a call's copy number at any region that the call covers this much of.
 _COVERED = 0.5
 
 
-def shifted(chances: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """Chances of the total copies, where each row lies in a longer event with this change."""
-    moved = chances.copy()
-    for step in set(np.unique(change).tolist()) - {0}:
-        rows = change == step
-        moved[rows, 1:] = 0
-        for copies in range(1, STATES):
-            moved[rows, min(max(copies + step, 0), STATES - 1)] += chances[rows, copies]
-    return moved
-
-
 def claims(chances: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The likeliest copy number other than `usual`, and the quality of its direction."""
-    states = np.arange(STATES)
-    copies = np.where(states == usual[:, None], -1, chances).argmax(axis=1)
-    same_way = np.sign(states - usual[:, None]) == np.sign(copies - usual)[:, None]
-    doubt = priors.CAUTION * np.where(same_way, 0, chances).sum(axis=1)
-    doubt /= doubt + np.where(same_way, chances, 0).sum(axis=1) + 1e-300
+    copies = np.where(usual[:, None] == COPIES, -1, chances).argmax(axis=1)
+    same_way = np.sign(COPIES - usual[:, None]) == np.sign(copies - usual)[:, None]
+    doubt = np.where(same_way, 0, chances).sum(axis=1) / chances.sum(axis=1)
     return copies, np.minimum(-10 * np.log10(np.maximum(doubt, 1e-30)), BEST_QUALITY).round(1)
 
 
@@ -42,45 +29,72 @@ def origins(chances: np.ndarray) -> pl.Series:
     return pl.Series([*ORIGINS, "unknown"])[np.where(sure, chances.argmax(axis=1), len(ORIGINS))]
 
 
-def select(calls: pl.DataFrame) -> pl.DataFrame:
+def select(calls: pl.DataFrame, breaks: Sequence[int] = ()) -> pl.DataFrame:
     """Of a unit's overlapping calls, the stronger stands. So does one inside another that differs.
 
-    Two of one copy number that only meet are one event. `calls` has `unit`, `first`, `stop`,
-    `copy_number`, `n_markers` and the two `_llr`.
+    Two of one copy number that overlap or meet are one event, unless a chromosome `breaks` there.
+    A call that stands is never cut back, so the strongest evidence is always covered. `calls` has
+    `unit`, `first`, `stop`, `copy_number`, `n_markers` and `strength`.
     """
     calls = calls.sort("unit", "first", "stop", "copy_number")
-    fresh = (pl.col("first") > pl.col("stop").cum_max().shift().over("unit")).fill_null(True)
+    reached = pl.col("stop").cum_max().shift().over("unit")
+    fresh = (
+        (pl.col("first") > reached)
+        | pl.col("first").is_in(list(breaks)) & (pl.col("first") == reached)
+    ).fill_null(True)
     clump = calls.select(fresh.cum_sum()).to_series()
-    crowded = clump.is_duplicated()
-    first, stop, markers = (calls[n].to_numpy().copy() for n in ("first", "stop", "n_markers"))
-    copies, keep = calls["copy_number"].to_numpy(), np.ones(len(calls), bool)
-    strength = (calls["lrr_llr"] + calls["baf_llr"]).to_numpy()
-    rows = np.flatnonzero(crowded.to_numpy())
+    spans, markers = calls["first", "stop"].to_numpy().copy(), calls["n_markers"].to_numpy().copy()
+    copies, strength = calls["copy_number"].to_numpy(), calls["strength"].to_numpy()
+    rows, keep = np.flatnonzero(clump.is_duplicated().to_numpy()), np.ones(len(calls), bool)
+    sizes = np.diff(spans)[:, 0]
     for some in np.split(rows, np.flatnonzero(np.diff(clump.to_numpy()[rows])) + 1):
         standing: list[int] = []
         for k in some[np.argsort(-strength[some], kind="stable")].tolist():
-            for other in standing:
-                shared = min(stop[k], stop[other]) - max(first[k], first[other])
-                shorter, longer = sorted((stop[k] - first[k], stop[other] - first[other]))
-                alike = copies[k] == copies[other]
-                if shared < 0 or (not alike and (not shared or shared == shorter < longer)):
-                    continue
-                if shared >= _COVERED * (stop[k] - first[k]):
-                    keep[k] = False
-                    break
-                if shared == shorter:  # The longer one says all that the shorter does.
-                    keep[other] = False
-                elif alike:
-                    first[other], stop[other] = min(first[[k, other]]), max(stop[[k, other]])
-                    markers[other] += max(markers[k] - shared, 0)
-                    keep[k], k = False, other
-                elif first[k] < first[other]:
-                    stop[k] = first[other]
-                else:
-                    first[k] = stop[other]
-            standing = [row for row in dict.fromkeys((*standing, k)) if keep[row]]
-    markers = np.minimum(markers, stop - first)
-    return calls.with_columns(first=first, stop=stop, n_markers=markers).filter(keep)
+            standing = _with_call(k, standing, spans, copies)
+        keep[np.setdiff1d(some, standing)] = False
+    markers = np.rint(markers * np.diff(spans)[:, 0] / sizes).astype(np.int64)
+    return calls.with_columns(first=spans[:, 0], stop=spans[:, 1], n_markers=markers).filter(keep)
+
+
+def _with_call(k: int, standing: list[int], spans: np.ndarray, copies: np.ndarray) -> list[int]:
+    """The calls that stand once a weaker one has been considered. `spans` may change."""
+
+    def shared(other: int) -> int:
+        return int(min(spans[k, 1], spans[other, 1]) - max(spans[k, 0], spans[other, 0]))
+
+    def size(row: int) -> int:
+        return int(spans[row, 1] - spans[row, 0])
+
+    def nested(other: int) -> bool:
+        return shared(other) == min(size(k), size(other)) < max(size(k), size(other))
+
+    alike = [other for other in standing if copies[other] == copies[k] and shared(other) >= 0]
+    rivals = [other for other in standing if other not in alike and shared(other) > 0]
+    inner = [other for other in rivals if nested(other) and size(other) < size(k)]
+    covering = [other for other in (*alike, *rivals) if other in alike + inner or not nested(other)]
+    if sum(map(shared, covering)) >= _COVERED * size(k):
+        return standing
+    for other in rivals:
+        if not nested(other) and shared(other) > 0:
+            side = int(spans[k, 0] < spans[other, 0])
+            spans[k, side] = spans[other, 1 - side]
+    joined = [row for row in (k, *alike) if row == k or shared(row) >= 0]
+    longest = max(joined, key=size)
+    spans[longest] = spans[joined, 0].min(), spans[joined, 1].max()
+    return [row for row in standing if row not in joined] + [longest]
+
+
+def with_regions(calls: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame:
+    """Add each call's `region`, a variant. `spans` has the `variant`, `first` and `stop` of all.
+
+    Two variants that cover most of each other would have the same carriers. They are one region,
+    with the ends of the one that has more calls.
+    """
+    spans = spans.join(calls.group_by("variant").len(), on="variant").sort("first", "stop")
+    first, stop, count = spans["first", "stop", "len"].to_numpy().T
+    seed = seeds_of(first, stop, count, _COVERED)
+    regions = spans.select("variant", region=spans["variant"][seed])
+    return calls.join(regions, on="variant", maintain_order="left")
 
 
 def genotypes(
@@ -147,8 +161,7 @@ def _touching(calls: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame:
         middles.searchsorted(2 * calls["first"].to_numpy()),
         middles.searchsorted(2 * calls["stop"].to_numpy(), "right"),
     )
-    counts = high - low
-    region = np.arange(counts.sum()) + np.repeat(low - (np.cumsum(counts) - counts), counts)
-    pairs = calls[np.repeat(np.arange(len(calls)), counts)].hstack(spans[region])
+    call, region = expand(low, high)
+    pairs = calls[call].hstack(spans[region])
     own = calls.join(spans, left_on="variant", right_on="variant_region", coalesce=False)
     return pl.concat([pairs, own.select(pairs.columns)])

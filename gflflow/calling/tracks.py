@@ -1,104 +1,106 @@
-"""The signals of some arrays of one batch on one contig, and the evidence of each marker."""
+"""The signals of some arrays of one batch on one contig, and the evidence of single markers."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gflflow.jit import kernel
-from gflflow.likelihood.emission import BAF_VALUES, marker_evidence
-from gflflow.likelihood.models import Levels, Noise, noise_table, worth
-from gflflow.solver.simd import LANES
+from gflflow.model import bands, priors
+from gflflow.model.parameters import COPIES, T_SCALE, MarkerPriors, Markers, Noise, Response
+from gflflow.model.plain import baf_density
 
 # How far an end may move, in markers.
 REACH = 24
-_SHARES = np.nan_to_num(BAF_VALUES, nan=0.5)
+# The column of a profile at which single markers are read, by copies. From four copies on the
+# bands may lie anywhere, so BAF is no evidence.
+_COLUMN = np.array(
+    [bands.NO_DNA, bands.ONE_HAPLOTYPE, bands.BALANCED, np.abs(bands.IMBALANCES - 1 / 6).argmin()]
+    + [bands.BALANCED] * 3
+)
 
 
-class Tracks(NamedTuple):
-    """Signals are [array, marker]. Every table has a vector's room after its last marker.
+@dataclass(frozen=True)
+class Tracks:
+    """Signals are [array, marker], without the arrays' mosaic events."""
 
-    `lrr`, `codes` and `markers` are changed as variants are found.
+    lrr: np.ndarray  # corrected
+    leveled: np.ndarray | None  # LRR without waves alone, if the markers may be learned again
+    codes: np.ndarray  # corrected BAF, where it is evidence of a germline variant
+    genotypes: np.ndarray  # the same codes with none hidden
+    markers: Markers
+    prior: MarkerPriors
+    noise: Noise
+    scores: np.ndarray  # [array, pattern]
+    response: Response
+    expected: int  # the copies at which LRR is zero
+    position: np.ndarray
+    gaps: np.ndarray  # flags the markers that follow a gap, or begin a chromosome
+
+    @cached_property
+    def repeated(self) -> np.ndarray:
+        """Flags the markers at the position of the one before."""
+        return (np.diff(self.position, prepend=-1) == 0) & ~self.gaps
+
+    @cached_property
+    def distinct(self) -> np.ndarray:
+        """The number of distinct positions before each marker."""
+        return np.append(0, np.cumsum(~self.repeated))
+
+    @cached_property
+    def worth(self) -> np.ndarray:
+        return marker_worth(self.markers, self.repeated, self.markers.link)
+
+    @cached_property
+    def heterozygosity(self) -> np.ndarray:
+        """NaN where BAF is no evidence. A SNP that is typed twice counts once."""
+        frequency, unused = self.markers.frequency, self.repeated | (self.expected == 1)
+        return np.where(unused, np.float32(np.nan), 2 * frequency * (1 - frequency))
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        return self.response.level(COPIES, self.expected)
+
+    def positions(self, start: Any, stop: Any) -> Any:
+        """The number of distinct positions in a span."""
+        return self.distinct[stop] - self.distinct[start + 1] + 1
+
+    def reach(self, start: int, stop: int) -> tuple[int, int]:
+        """How far a span may grow: not past a gap, nor past the contig."""
+        low, high = max(start - REACH, 0), min(stop + REACH, len(self.gaps))
+        before, after = self.gaps[low : start + 1].nonzero()[0], self.gaps[stop:high].nonzero()[0]
+        return low + int(before[-1]) if len(before) else low, stop + int(after[0]) if len(
+            after
+        ) else high
+
+    def evidence(
+        self, lrr: np.ndarray, rows: Any, loci: Any, copies: Any, level: Any
+    ) -> np.ndarray:
+        """Each reading's log-likelihood ratio for `copies` that move LRR to `level`.
+
+        `lrr` has the readings at these `rows` and `loci`, and all arguments broadcast.
+        """
+        markers, noise = self.markers.at(loci), self.noise.at(rows)
+        variance = (np.float32(T_SCALE) * noise.sigma * markers.scale) ** 2
+        wider = np.where(copies < self.expected, priors.LOSS_VARIANCE, 1) * variance
+        wider += (priors.MARKER_RESPONSE_SD * level) ** 2
+        usual = bands.t_density(lrr, variance, priors.READING_DF)
+        moved = bands.t_density(lrr - level * markers.response, wider, priors.READING_DF)
+        ratio = (moved + priors.LRR_OUTLIER) / (usual + priors.LRR_OUTLIER)
+        ratio = np.where(np.isnan(ratio), 1, ratio) ** self.worth[loci]
+        read = self.codes[rows, loci], markers, noise, self.heterozygosity[loci]
+        columns = _COLUMN[copies] * (self.expected == 2)
+        ratio *= baf_density(read[0], columns, *read[1:]) / baf_density(read[0], 0, *read[1:])
+        return np.log((1 - priors.UNRESPONSIVE) * ratio + priors.UNRESPONSIVE)
+
+
+def marker_worth(markers: Markers, repeated: np.ndarray, link: np.ndarray | float) -> np.ndarray:
+    """What each marker's LRR is worth beside an independent one's.
+
+    For noise of correlation ρ between neighbors, these are the weights of generalized least
+    squares: the mean of (1 − ρ) / (1 + ρ) on the marker's two sides.
     """
-
-    lrr: np.ndarray
-    codes: np.ndarray  # of BAF, where it is evidence of a germline variant
-    alleles: np.ndarray  # the same codes with none hidden, as the marker model took them
-    markers: np.ndarray
-    worths: np.ndarray
-    noise: np.ndarray
-    levels: np.ndarray
-    gaps: np.ndarray  # flags the markers that follow a gap in the map
-    distinct: np.ndarray  # the number of distinct positions before each marker
-    expected: int  # the copy number at which LRR is zero
-
-
-def blank_tracks(
-    position: np.ndarray,
-    gaps: np.ndarray,
-    markers: np.ndarray,
-    noises: Sequence[Noise],
-    levels: Levels,
-    expected: int,
-) -> Tracks:
-    """Tracks whose `lrr`, `codes` and `alleles` the caller fills in."""
-    repeated, room = np.diff(position, prepend=-1) == 0, ((0, 0), (0, LANES))
-    shape = len(noises), len(position) + LANES
-    return Tracks(
-        np.zeros(shape, np.float32),
-        np.zeros(shape, np.uint8),
-        np.zeros(shape, np.uint8),
-        np.pad(markers, room, constant_values=1),
-        np.pad(worth(markers, repeated), room),
-        noise_table(noises),
-        levels.table(expected),
-        gaps,
-        np.append(0, np.cumsum(~repeated)),
-        expected,
-    )
-
-
-@kernel
-def reach(gaps: np.ndarray, start: int, stop: int) -> tuple[int, int]:
-    """How far a span may grow: not past a gap, nor past the contig."""
-    low, high = start, stop
-    while low > max(start - REACH, 0) and not gaps[low]:
-        low -= 1
-    while high < min(stop + REACH, len(gaps)) and not gaps[high]:
-        high += 1
-    return low, high
-
-
-@kernel
-def positions(distinct: np.ndarray, start: int, stop: int) -> int:
-    """The number of distinct positions in a span."""
-    return distinct[stop] - distinct[start + 1] + 1
-
-
-@kernel
-def evidence(
-    tracks: Tracks, array: int, copies: int, start: int, absorbed: float, out: np.ndarray, row: int
-) -> None:
-    """Fill `out[row]` with each marker's log-likelihood ratio for an array to have `copies`.
-
-    `absorbed` is how much of the change in LRR the markers' parameters have taken up.
-    """
-    levels = tracks.levels
-    marker_evidence(
-        tracks.lrr, tracks.codes, array, start, tracks.markers, tracks.worths, tracks.noise,
-        levels[0, copies] - absorbed, levels[1, copies], levels[2, 0], copies, tracks.expected,
-        out, row,
-    )  # fmt: skip
-
-
-@kernel
-def across_arrays(
-    lrr: np.ndarray, codes: np.ndarray, alleles: np.ndarray, start: int, out: np.ndarray
-) -> None:
-    """Fill `out` with a span's LRR, BAF and share of B, each as [marker, array] and padded."""
-    for array in range(out.shape[2]):
-        real = array < len(lrr)
-        for j in range(out.shape[1]):
-            out[0, j, array] = lrr[array, start + j] if real else np.nan
-            out[1, j, array] = BAF_VALUES[codes[array, start + j]] if real else np.nan
-            out[2, j, array] = _SHARES[alleles[array, start + j]] if real else 0.5
+    rho = np.zeros(len(repeated) + 1)
+    rho[1:-1] = np.maximum(link, priors.SAME_POSITION_LINK * repeated)[1:]
+    half = 0.5 * (1 - rho) / (1 + rho)
+    return (half[:-1] + half[1:]) * (markers.response > 0)

@@ -1,285 +1,184 @@
 """From proposed spans to variants, for the arrays of one batch on one contig.
 
-The spans are fitted in turn, the best supported first. What a variant explains is taken out of
-the signals, so that a later span must stand on what is left.
+The spans are fitted in turn, the best supported first. A later one is passed over if the variants
+so far explain what its arrays showed.
 """
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gflflow.calling.ends import carriers_evidence, length_prior, likely_ends
-from gflflow.calling.events import LEAST_LLR
-from gflflow.calling.iteration import CLOUD
-from gflflow.calling.mixture import Mixture, Span, fit_span
-from gflflow.calling.readings import READING, SURELY_NOT, strongest, take_readings
-from gflflow.calling.tracks import Tracks, across_arrays, evidence, reach
-from gflflow.jit import kernel
-from gflflow.likelihood.lanes import padded
-from gflflow.likelihood.models import (
-    ALLELES,
-    BAF_AA,
-    BAF_AB,
-    LENGTHS,
-    LOADINGS,
-    RESPONSE,
-    SCALE,
-    Noise,
-    Variation,
-)
-from gflflow.likelihood.runs import STATES
-from gflflow.likelihood.spans import SAY
-from gflflow.normalize.levels import levels_at_span
-from gflflow.normalize.markers import by_marker
-from gflflow.solver.simd import LANES
+from gflflow.calling.ends import likely_ends, marker_evidence
+from gflflow.calling.mixture import Fit, Outcome, Span, fit_span, is_rare
+from gflflow.calling.proposals import LEAST_EVIDENCE, Proposal
+from gflflow.calling.readings import RULED_OUT, evidence_of, take_readings
+from gflflow.calling.tracks import Tracks
+from gflflow.model.parameters import Markers
 
 _MOST_MOVES = 2
 # A rare variant lists only the families in which someone has this much evidence of it.
 _POSSIBLE = -0.5
-
-
-class Proposal(NamedTuple):
-    """A span of loci. One with a `belief`, from a catalog or a reference, keeps its ends."""
-
-    start: int
-    stop: int
-    owners: tuple[int, ...] = ()  # the arrays that showed it
-    belief: tuple[float, ...] = ()  # haplotypes of each kind that were seen elsewhere
-    cloud: float = 0.0
-    log_prior: float | None = None  # of the span, once its ends are settled
-    kin: tuple[int, ...] = ()  # the families that showed it in other batches
-    linked: bool = False  # whether its markers show it, though no array may
+_UNEXPLAINED = -1
 
 
 class Variant(NamedTuple):
-    """What one batch shows at a span. `proposal` has its final ends, and its sure carriers."""
+    """What one chunk shows at a span. `proposal` has its final ends, and its sure carriers."""
 
     proposal: Proposal
     readings: np.ndarray
     carriers: float
     log_bayes_factor: float  # against one cloud
-    noise_costs: tuple[float, float]
+    cloud_costs: tuple[float, float]
     rivals: tuple[float, float]
     frequency: np.ndarray
-    markers: np.ndarray  # as fitted with it
+    markers: Markers | None  # if they were learned again, with the variant's own response
     clearest: float  # the evidence of its clearest carrier, negated for a loss
-
-
-class Fitted(NamedTuple):
-    """The variants of one chunk of a batch, as columns. `counts` are of each one's readings."""
-
-    spans: np.ndarray
-    log_prior: np.ndarray
-    beliefs: np.ndarray
-    log_bayes_factor: np.ndarray
-    noise_costs: np.ndarray
-    rivals: np.ndarray
-    counts: np.ndarray
-    readings: np.ndarray
-
-    @classmethod
-    def of(cls, variants: Sequence[Variant]) -> "Fitted":
-        return cls(
-            np.array([v.proposal[:2] for v in variants], np.int64).reshape(-1, 2),
-            np.array([v.proposal.log_prior for v in variants], float),
-            np.array([v.proposal.belief or [0] * ALLELES for v in variants]).reshape(-1, ALLELES),
-            np.array([v.log_bayes_factor for v in variants]),
-            np.array([v.noise_costs for v in variants]).reshape(-1, 2),
-            np.array([v.rivals for v in variants]).reshape(-1, 2),
-            np.array([len(v.readings) for v in variants]),
-            np.frombuffer(b"".join(v.readings.tobytes() for v in variants), READING),
-        )
 
 
 class Members(NamedTuple):
     """The arrays whose signals are the rows of some tracks."""
 
-    arrays: np.ndarray  # their names
-    say: np.ndarray  # whether each stands for a good genome
-    kin: np.ndarray  # a name that relatives, and the arrays of one subject, share
-    scores: np.ndarray  # [array, pattern]
-    noises: Sequence[Noise]
-
-
-def log_length_prior(markers: int, fewest: int) -> float:
-    return math.log(length_prior(markers, fewest))
+    arrays: np.ndarray  # their indexes
+    distinct: np.ndarray  # whether each stands for a good genome
+    kin: np.ndarray  # a number that relatives, and the arrays of one subject, share
 
 
 class Fitter:
-    """The tracks begin at the locus `first`. Without `variation`, the markers are known."""
+    """The tracks begin at the locus `first`. A variant needs `fewest` positions."""
 
-    def __init__(
-        self, tracks: Tracks, first: int, members: Members, variation: Variation | None, fewest: int
-    ) -> None:
-        self.tracks, self.first, self.fewest = tracks, first, fewest
-        self.arrays, self.say, self.noises = members.arrays, members.say, members.noises
-        self.row = {array: row for row, array in enumerate(self.arrays.tolist())}
-        names, self.kin = np.unique(members.kin, return_inverse=True)
-        self.family = {name: k for k, name in enumerate(names.tolist())}
-        self.variation = variation.table() if variation else None
-        self.noise, self.scores = by_marker(tracks.noise.T, 1), by_marker(members.scores, 0)
-        self.sigma = float(np.median(tracks.noise[0]))
-        self.by_length = np.array([[np.square(n.waves), n.runs] for n in members.noises])
-        self.shared: dict[int, np.ndarray] = {}
-        self.hosts = np.zeros(tracks.lrr.shape, np.int8)
-        self.taken: set[tuple[int, int]] = set()  # Everyone has been genotyped at these spans.
+    def __init__(self, tracks: Tracks, first: int, members: Members, fewest: int) -> None:
+        self.tracks, self.first, self.members, self.fewest = tracks, first, members, fewest
+        self._row = {array: row for row, array in enumerate(members.arrays.tolist())}
+        # Corrected LRR, in which markers that are learned again replace the batch's.
+        self._lrr = tracks.lrr.copy()
+        self._copies = np.full(tracks.lrr.shape, _UNEXPLAINED, np.int8)  # of the variants so far
+        self._fitted: set[tuple[int, int]] = set()
+
+    def fit_all(self, proposals: Sequence[Proposal]) -> list[Variant]:
+        return [variant for proposal in proposals if (variant := self.fit(proposal))]
 
     def fit(self, proposal: Proposal) -> Variant | None:
         """The variant at or near a span, unless the signals show none."""
-        tracks, start, stop = self.tracks, proposal.start - self.first, proposal.stop - self.first
-        rows = np.array([self.row[array] for array in proposal.owners], np.int64)
-        settled, log_prior = proposal.log_prior is not None, proposal.log_prior
-        if not (settled or proposal.linked) and _is_explained(tracks, rows, start, stop):
-            return None
-        owners, elsewhere = np.zeros((2, len(self.arrays)), bool)
-        owners[rows] = True
-        heard = self.say | bool(len(rows) and not self.say[rows].any())
-        for moves in range(_MOST_MOVES + 1):
-            if (start, stop) in self.taken:
+        tracks, loci = self.tracks, slice(proposal.start - self.first, proposal.stop - self.first)
+        owners = np.array([self._row[array] for array, _ in proposal.owners], np.int64)
+        shown = np.array([copies for _, copies in proposal.owners], np.int64)
+        log_prior, known = proposal.log_prior, self._copies[:, loci]
+        # Whoever carries an earlier variant here has a further one only if it shows.
+        explained = (
+            2 * np.sum((known != _UNEXPLAINED) & (known != tracks.expected), axis=1)
+            > known.shape[1]
+        )
+        if proposal.haplotypes:
+            explained[:] = False
+        else:
+            further = self._unexplained(owners, shown, loci)
+            owners, shown = owners[further], shown[further]
+            explained[owners] = False
+            relearned = 2 * np.count_nonzero(known != _UNEXPLAINED) > known.size and explained.any()
+            if not len(owners) and (relearned or (log_prior is None and not proposal.by_markers)):
                 return None
-            mixture = fit_span(self._span(start, stop, proposal, elsewhere))
+        elsewhere, distinct = explained, self.members.distinct
+        # What only a failed array or a repeat shows has its own ends.
+        counted = distinct | (len(owners) > 0 and not distinct[owners].any())
+        for moves in range(_MOST_MOVES + 1):
+            if (loci.start, loci.stop) in self._fitted:
+                return None
+            outcome = fit_span(
+                Span(tracks, self._lrr, loci, 1.0 * (distinct & ~elsewhere), proposal)
+            )
             if moves == _MOST_MOVES:
                 break
-            fit, (low, high) = mixture.fit, reach(tracks.gaps, start, stop)
-            span, before = (low, start, stop, high), elsewhere.copy()
-            score = carriers_evidence(
-                tracks, span, fit.copies, fit.moved, fit.hearing, heard, owners, elsewhere
-            )
-            if not settled:
-                start, stop, log_prior = likely_ends(score, tracks.distinct, span, self.fewest)
-            if (start, stop) == span[1:3] and not (self.say & (before != elsewhere)).any():
+            # Relatives who each show it faintly are its carriers too.
+            copies, window = outcome.fit.copies.copy(), tracks.reach(loci.start, loci.stop)
+            if is_rare(outcome.fit.carriers, distinct.sum()) or outcome.fit.carriers <= len(owners):
+                copies[owners] = np.where(copies[owners] == tracks.expected, shown, copies[owners])
+            rows, score, other = marker_evidence(outcome.fit, self._lrr, copies, window)
+            before, before_loci, elsewhere = elsewhere, loci, explained.copy()
+            elsewhere[rows[other]] = True
+            elsewhere[owners] = False
+            if proposal.log_prior is None:
+                pooled = score[(counted & ~elsewhere)[rows]].sum(axis=0)
+                *ends, log_prior = likely_ends(pooled, tracks, window[0], loci, self.fewest)
+                loci = slice(*ends)
+            if loci == before_loci and not (distinct & (before != elsewhere)).any():
                 break
-        return self._accept(mixture, proposal, start, stop, log_prior, owners, elsewhere)
+        return self._accept(
+            outcome,
+            proposal._replace(log_prior=log_prior),
+            owners,
+            elsewhere,
+            proposal.log_prior is None,
+        )
 
-    def _span(self, start: int, stop: int, proposal: Proposal, elsewhere: np.ndarray) -> Span:
-        tracks, size = self.tracks, stop - start
-        markers = tracks.markers[:, start:stop].copy()
-        markers[BAF_AB] = 0  # BAF has been centered on it.
-        if (length := min(size, LENGTHS[-1])) not in self.shared:
-            place = np.interp(np.log(length), np.log(LENGTHS), range(len(LENGTHS)))
-            weights = np.maximum(1 - np.abs(np.arange(len(LENGTHS)) - place), 0)
-            columns = [(self.by_length * weights).sum(axis=2), self.say]
-            self.shared[length] = by_marker(np.column_stack(columns), 0)
-        shared = self.shared[length].copy()
-        shared[:SAY] *= length / size  # Beyond the lengths measured, waves and runs die out.
-        shared[SAY, : len(elsewhere)] *= ~elsewhere
-        signals = np.empty((3, size, padded(len(elsewhere))), np.float32)
-        across_arrays(tracks.lrr, tracks.codes, tracks.alleles, start, signals)
-        rows = (self.row[array] for array in proposal.owners[:4])
-        carriers = ((tracks.lrr[row, start:stop], self.noises[row].sigma) for row in rows)
-        levels = levels_at_span(tracks.levels, carriers, markers[SCALE])
-        return Span(
-            signals[0], signals[1], signals[2], markers, tracks.distinct[start : stop + 1],
-            self.noise, self.sigma, self.scores, shared, levels, self.variation,
-            tracks.expected, np.array(proposal.belief or (0.0,) * ALLELES), proposal.cloud,
-        )  # fmt: skip
+    def _unexplained(self, rows: np.ndarray, copies: np.ndarray, loci: slice) -> np.ndarray:
+        """Which of a span's arrays still have evidence outside the variants that they carry."""
+        tracks, known, wanted = self.tracks, self._copies[rows, loci], copies[:, None]
+        explained = (known == wanted) | (known == 0) | (np.minimum(known, wanted) > tracks.expected)
+        if not explained.any():
+            return np.ones(len(rows), bool)
+        reading = self._lrr[rows, loci], rows[:, None], np.arange(loci.start, loci.stop), wanted
+        score = np.sum(tracks.evidence(*reading, tracks.levels[wanted]) * ~explained, axis=1)
+        return (score > LEAST_EVIDENCE) | ~explained.any(axis=1)
 
     def _accept(
         self,
-        mixture: Mixture,
+        outcome: Outcome,
         proposal: Proposal,
-        start: int,
-        stop: int,
-        log_prior: float | None,
         owners: np.ndarray,
         elsewhere: np.ndarray,
+        new: bool,
     ) -> Variant | None:
-        fit, tracks, count, part = mixture.fit, self.tracks, len(self.arrays), slice(start, stop)
-        from_lrr, best = fit.evidence(), np.empty(count, np.float32)
-        own, clearest = strongest(
-            from_lrr, fit.from_baf, self.hosts, (start + stop) // 2, tracks.expected, owners,
-            elsewhere, best,
-        )  # fmt: skip
-        clustered = mixture.log_bayes_factor > 0
-        if proposal.log_prior is None and not clustered and own < LEAST_LLR:
+        fit, members, expected = outcome.fit, self.members, self.tracks.expected
+        loci, evidence = fit.view.span.loci, evidence_of(fit)
+        llr = evidence[0] + evidence[1]
+        llr[:, expected] = -np.inf
+        best, clustered = llr.max(axis=1), outcome.log_bayes_factor > 0
+        if new and not clustered and best[owners].clip(0).sum() < LEAST_EVIDENCE:
             return None
-        self.taken.add((start, stop))
+        self._fitted.add((loci.start, loci.stop))
 
-        listed = best > SURELY_NOT
-        if fit.rare:
-            near = np.zeros(len(self.family), bool)
-            near[self.kin[best > _POSSIBLE]] = True
-            for name in proposal.kin:
-                near[self.family[name]] = True
-            listed &= near[self.kin]
-        if not fit.known and (clustered or proposal.belief):
-            tracks.lrr[:, part], tracks.markers[:BAF_AA, part] = (
-                fit.lrr.T[:count],
-                fit.markers[:BAF_AA],
-            )
-            tracks.markers[LOADINGS:, part] = fit.markers[LOADINGS:]
-            tracks.markers[RESPONSE, part] = fit.span.markers[RESPONSE]
-        rows = (listed | elsewhere).nonzero()[0]
-        readings, carried = np.zeros(len(rows), READING), np.empty(len(rows), bool)
-        readings["array"], readings["elsewhere"] = rows, elsewhere[rows]
-        # An array with no say in the frequency is a carrier on its own evidence.
-        on_its_own = owners & ~self.say & (best > LEAST_LLR)
-        carriers = take_readings(
-            tracks, self.hosts, start, fit.lrr, fit.markers[RESPONSE], fit.frequency,
-            from_lrr, fit.from_baf, self.say, on_its_own, readings, carried,
-        )  # fmt: skip
-        readings["array"] = self.arrays[rows]
-        if readings["host"].any():
-            readings["elsewhere"] |= _undoes_host(readings, tracks)
-        shown = self.arrays[rows[carried]].tolist() or proposal.owners
+        listed = best > RULED_OUT
+        if is_rare(fit.carriers, fit.view.span.people) and not proposal.haplotypes:
+            listed &= np.isin(members.kin, np.r_[members.kin[best > _POSSIBLE], proposal.kin])
+        readings = take_readings(fit, np.flatnonzero(listed | elsewhere), evidence)
+        readings["elsewhere"] = elsewhere[readings["array"]]
+        readings["array"] = members.arrays[readings["array"]]
+
+        copies = np.where(fit.mixture.chances.sum(axis=1) > 0.5, fit.copies, llr.argmax(axis=1))
+        copies[owners] = np.where(best[owners] > 0, llr[owners].argmax(axis=1), copies[owners])
+        carriers = np.flatnonzero((copies != expected) & ~elsewhere)
+        relearned = fit.view.relearned and (clustered or bool(proposal.haplotypes))
+        if relearned:
+            self._lrr[:, loci] = fit.view.lrr - fit.mixture.offset * fit.view.markers.response
+            self._copies[:, loci][self._copies[:, loci] == _UNEXPLAINED] = expected
+        self._copies[carriers, loci] = copies[carriers, None]
+        shown = tuple(
+            zip(members.arrays[carriers].tolist(), copies[carriers].tolist(), strict=True)
+        )
+        clearest = int(np.where(elsewhere, -np.inf, best).argmax())
         return Variant(
-            Proposal(
-                self.first + start,
-                self.first + stop,
-                tuple(shown),
-                proposal.belief,
-                float(fit.numbers[CLOUD]),
-                log_prior,
+            proposal._replace(
+                start=self.first + loci.start,
+                stop=self.first + loci.stop,
+                owners=shown or proposal.owners,
+                cloud=fit.mixture.cloud,
+                background=fit.background,
             ),
             readings,
-            carriers,
-            mixture.log_bayes_factor,
-            mixture.noise_costs,
-            mixture.rivals,
-            fit.frequency,
-            fit.markers,
-            clearest,
+            fit.carriers,
+            *outcome[1:],
+            fit.mixture.frequency,
+            _own_markers(fit) if relearned else None,
+            max(best[clearest], 0) * (1 if llr[clearest].argmax() > expected else -1),
         )
 
 
-@kernel
-def _is_explained(tracks: Tracks, rows: np.ndarray, start: int, stop: int) -> bool:
-    """Whether the arrays that proposed a span have too little evidence left there."""
-    score, whole = np.empty((1, (stop - start + LANES - 1) // LANES * LANES), np.float32), 0.0
-    for array in rows[:8]:
-        best = 0.0
-        for copies in range(STATES):
-            if copies != tracks.expected:
-                evidence(tracks, array, copies, start, 0.0, score, 0)
-                total = 0.0
-                for j in range(stop - start):
-                    total += score[0, j]
-                best = max(best, total)
-        whole += best
-        if whole >= LEAST_LLR / 2:
-            return False
-    return True
-
-
-def _undoes_host(readings: np.ndarray, tracks: Tracks) -> np.ndarray:
-    """Probes that are deaf to a longer event look like its opposite once it is taken out."""
-    level = tracks.levels[0].take(tracks.expected + readings["host"], mode="clip")
-    return np.abs(readings["mean_lrr"] + level) < np.abs(level) / 2
-
-
-def in_order(proposals: Iterable[tuple[Proposal, float]]) -> list[Proposal]:
-    """One proposal for each span. Known ones come first, then those with the most support."""
-    same: dict[tuple[int, int], list[tuple[Proposal, float]]] = {}
-    for item in proposals:
-        same.setdefault((item[0].start, item[0].stop), []).append(item)
-    ranked = []
-    for (start, stop), some in same.items():
-        lead = max((proposal for proposal, _ in some), key=lambda p: (bool(p.belief), p.linked))
-        owners = tuple(array for proposal, _ in some for array in proposal.owners)
-        support = round(sum(support for _, support in some), 1)
-        ranked.append(
-            (not lead.belief, -support, start - stop, start, lead._replace(owners=owners))
-        )
-    return [item[-1] for item in sorted(ranked)]
+def _own_markers(fit: Fit) -> Markers:
+    """The markers with two copies at zero, and with the variant's amplitude."""
+    markers, mixture = fit.view.markers, fit.mixture
+    return markers._replace(
+        baseline=markers.baseline + mixture.offset * markers.response,
+        response=mixture.amplitude * markers.response,
+        link=0 * markers.link,
+    )

@@ -7,6 +7,7 @@ from gflflow.columns import GENOTYPES, NO_CALL, SPAN
 from gflflow.evaluate.callset import EXPECTED_COPIES, Callset, expected_copies
 from gflflow.evaluate.intervals import by_chromosome, overlaps
 from gflflow.human import SEX_LINKED
+from gflflow.spans import seeds_of
 
 MIN_RECIPROCAL = 0.5
 # A call from another region that covers this share of a region makes its sample a no-call there.
@@ -71,22 +72,10 @@ def pool_calls(calls: pl.DataFrame, samples: pl.DataFrame) -> tuple[pl.DataFrame
 
 
 def seeds(spans: pl.DataFrame, reciprocal: float) -> np.ndarray:
-    """For each distinct span, the one whose region it joins.
-
-    The span called most often takes all that match it, and so on down. Matching the seed, and not
-    any member, keeps a chain of overlapping calls from growing into one huge region.
-    """
-    seed = np.full(len(spans), -1)
-    count = spans["len"].to_numpy().astype(np.int64)
+    """For each distinct span, the row of the one whose region it joins. `len` counts its calls."""
+    seed, count = np.full(len(spans), -1), spans["len"].to_numpy()
     for _, rows, start, end in by_chromosome(spans):
-        length = end - start + 1
-        for k in np.lexsort((-length, -count[rows])):
-            if seed[rows[k]] < 0:
-                reach = int(length[k] / reciprocal)
-                near = slice(*start.searchsorted([end[k] - reach, end[k] + 1]))
-                shared = np.minimum(end[near], end[k]) - np.maximum(start[near], start[k]) + 1
-                match = rows[near][shared >= reciprocal * np.maximum(length[near], length[k])]
-                seed[match[seed[match] < 0]] = rows[k]
+        seed[rows] = rows[seeds_of(start, end + 1, count[rows], reciprocal)]
     return seed
 
 

@@ -1,12 +1,13 @@
-"""What normalization has found out about one array."""
+"""What normalization has found out about one array, and about one batch."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gflflow.likelihood.models import Noise
+from gflflow.model.parameters import MarkerPriors, Noise, Response
+from gflflow.normalize.complements import Complement
 from gflflow.normalize.contigs import Contig
-from gflflow.normalize.stretches import Stretch
+from gflflow.normalize.events import Event
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Array:
     x_sigma: float = np.nan
     y_sigma: float = np.nan
     scores: tuple[float, ...] = ()
-    stretches: tuple[Stretch, ...] = ()  # in some of its cells, or homozygous
-    changes: tuple[Stretch, ...] = ()  # of all of X or Y
+    events: tuple[Event, ...] = ()  # its long ones, but for the following
+    changes: tuple[Event, ...] = ()  # of all of X or Y
 
     def noise_on(self, contig: Contig) -> Noise:
         sigma = {"X": self.x_sigma, "Y": self.y_sigma}.get(contig.role, np.nan)
@@ -44,12 +45,54 @@ class Array:
             return self.noise
         # Markers that fewer arrays have taught keep more of their waves too.
         more = max(sigma / self.noise.sigma, 1) ** 2
-        return replace(self.noise, sigma=sigma, waves=tuple(more * w for w in self.noise.waves))
+        return self.noise._replace(sigma=sigma, waves=tuple(more * w for w in self.noise.waves))
 
-    def change_of(self, contig: Contig) -> Stretch | None:
+    def events_on(self, contig: Contig) -> list[Event]:
+        return [event for event in self.events if contig.start <= event.start < contig.stop]
+
+    def change_of(self, contig: Contig) -> Event | None:
         return next((c for c in self.changes if contig.start <= c.start < contig.stop), None)
 
     def ploidy(self, contig: Contig) -> int:
         """The copies that its markers were learned at; 0 where nothing is called."""
         expected = contig.expected(self.sex)
         return self.x_ploidy or expected if contig.role == "X" and expected else expected
+
+
+@dataclass(frozen=True)
+class Member:
+    """An array while its batch is being normalized."""
+
+    array: Array
+    complement: Complement
+    hidden: tuple[tuple[int, int], ...] = ()  # the spans of its events, which teach no marker
+    leverage: dict[str, float] = field(default_factory=dict)  # on each role that it has taught
+
+    def level(self, contig: Contig) -> float:
+        """Its raw LRR where it has no event."""
+        return self.array.center + self.complement.level_on(contig)
+
+    def hide(self, values: np.ndarray, first: int) -> None:
+        """Set its events to NaN in some values that begin at the locus `first`."""
+        for start, stop in self.hidden:
+            values[max(start - first, 0) : max(stop - first, 0)] = np.nan
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The arrays of one platform and batch share a marker model."""
+
+    name: str
+    response: Response = field(default_factory=Response)
+    x_response: Response = field(default_factory=Response)  # on the sex chromosomes
+    priors: tuple[MarkerPriors, ...] = (MarkerPriors(),) * 4  # on autosomes, one X, two X and Y
+
+    @property
+    def patterns(self) -> int:
+        return len(self.priors[0].loadings)
+
+    def response_on(self, contig: Contig) -> Response:
+        return self.response if contig.autosome else self.x_response
+
+    def priors_on(self, contig: Contig, x_ploidy: int) -> MarkerPriors:
+        return self.priors[contig.scope(x_ploidy)]

@@ -1,7 +1,7 @@
 """The stretches of the map that are analyzed apart, and their expected copy numbers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,11 +15,16 @@ _ROLES = {"X": "X", "Y": "Y", "Z": "X", "W": "Y"}
 _BLOCK_GAP = 10_000_000
 # An event that reaches the transposed block may seem to end this many markers short of it.
 _FLANK = 24
+# Autosomes with fewer markers than this are analyzed side by side, up to this many markers at once.
+_SHORT, _PACKED = 400, 10_000
 
 
 @dataclass(frozen=True)
 class Contig:
-    """A chromosome, or the part of one with a single mode of inheritance."""
+    """A chromosome, or the part of one with a single mode of inheritance.
+
+    The short scaffolds of a draft genome are packed into one, which has the name of the first.
+    """
 
     chrom: str
     start: int
@@ -27,6 +32,7 @@ class Contig:
     linkage: str = "autosomal"
     pseudoautosomal: bool = False
     transposed: tuple[int, int] = (0, 0)  # the loci known to read both X and Y
+    breaks: tuple[int, ...] = ()  # the loci at which a further chromosome begins
 
     @property
     def loci(self) -> slice:
@@ -49,6 +55,11 @@ class Contig:
     def label(self) -> str:
         return f"chr{self.chrom}" + (f" PAR at {self.start}" if self.pseudoautosomal else "")
 
+    @property
+    def bounds(self) -> np.ndarray:
+        """The first locus of each of its chromosomes, and then its stop."""
+        return np.array([self.start, *self.breaks, self.stop])
+
     def expected(self, sex: int) -> int:
         """The normal copy number. It is 0 where nothing is called, as on Y in females."""
         return max(EXPECTED_COPIES[self.linkage][sex], 0)
@@ -63,14 +74,16 @@ class Contig:
         return (self.transposed[0] <= index) & (index < self.transposed[1])
 
     def bridged(self, spans: np.ndarray) -> np.ndarray:
-        """Rows of (start, stop) among its own loci, with the transposed block if they flank it."""
+        """Rows of (start, stop, sign) among its own loci, with the transposed block if two of one
+        sign flank it."""
         low, high = (end - self.start for end in self.transposed)
-        if low == high or not all(
-            ((spans[:, 0] - _FLANK <= end) & (end <= spans[:, 1] + _FLANK)).any()
+        near = [
+            set(spans[(spans[:, 0] - _FLANK <= end) & (end <= spans[:, 1] + _FLANK), 2])
             for end in (low, high)
-        ):
-            return spans
-        return np.vstack([spans, [low, high]])
+        ]
+        return np.vstack(
+            [spans, *([low, high, sign] for sign in sorted(near[0] & near[1]) if low < high)]
+        )
 
 
 def likely_build(ends: Mapping[str, int]) -> str | None:
@@ -119,7 +132,39 @@ def _block(position: np.ndarray, start: int, stop: int) -> Contig:
     return Contig("XY", start, stop, "autosomal", True, (start, stop) if inside else (0, 0))
 
 
-def find_gaps(position: np.ndarray, max_gap: int) -> np.ndarray:
-    """Flag each marker that follows a gap. On a sparse map, a gap must also be unusual."""
-    spacing = np.diff(position, prepend=position[:1])
-    return spacing > max(max_gap, 20 * np.median(spacing[:: len(spacing) // 1000 + 1]))
+def packed(contigs: Sequence[Contig]) -> list[Contig]:
+    """With runs of short autosomes as one contig each, since any contig has a fixed cost."""
+    found: list[Contig] = []
+    joinable = False
+    for contig in contigs:
+        short = contig.autosome and contig.size < _SHORT
+        if short and joinable and found[-1].stop == contig.start and found[-1].size < _PACKED:
+            found[-1] = replace(
+                found[-1], stop=contig.stop, breaks=(*found[-1].breaks, contig.start)
+            )
+        else:
+            found.append(contig)
+        joinable = short
+    return found
+
+
+def chromosome_bounds(contigs: Sequence[Contig]) -> np.ndarray:
+    """The loci at which a chromosome, or a part of X or Y, begins or ends."""
+    return np.unique(np.concatenate([contig.bounds for contig in contigs]))
+
+
+def find_gaps(position: np.ndarray, contigs: Sequence[Contig], max_gap: int) -> np.ndarray:
+    """The loci that follow a gap within a chromosome. On a sparse map it must also be unusual."""
+    found = []
+    for contig in contigs:
+        spacing = np.diff(position[contig.loci])
+        usual = np.median(np.abs(spacing[:: len(spacing) // 1000 + 1])) if len(spacing) else 0
+        wide = contig.start + 1 + np.flatnonzero(spacing > max(max_gap, 20 * usual))
+        found.append(np.setdiff1d(wide, contig.bounds))
+    return np.concatenate(found)
+
+
+def covered_bases(position: np.ndarray, max_gap: int) -> int:
+    """The length of a run of markers, without its gaps."""
+    steps = np.diff(position)
+    return int(steps[(steps > 0) & (steps <= max_gap)].sum())

@@ -1,47 +1,36 @@
-"""From an array's LRR with its markers taken out, to the LRR that is segmented and called."""
+"""One array's long events, doses, waves and noise, once its markers have been taken out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from gflflow.likelihood.emission import BAF_STEPS, BAF_VALUES
-from gflflow.likelihood.models import LENGTHS, Levels, Noise
+from gflflow.model import bands, priors
+from gflflow.model.emission import Summary
+from gflflow.model.parameters import Noise, Response
+from gflflow.model.states import Menu, menu_of
 from gflflow.normalize import doses, waves
-from gflflow.normalize.arrays import Array
+from gflflow.normalize.arrays import Array, Batch
+from gflflow.normalize.complements import Complement
 from gflflow.normalize.contigs import Contig
-from gflflow.normalize.levels import Sighting, sightings
+from gflflow.normalize.events import WHOLE, Event, as_event, find_events, outermost, pooled
 from gflflow.normalize.metrics import baf_noise
-from gflflow.normalize.noise import (
-    homozygous_runs,
-    outlier_density,
-    robust_center,
-    robust_sd,
-    shared_noise,
-    tail_widths,
-)
-from gflflow.normalize.stretches import Piece, Scan, Stretch
+from gflflow.normalize.noise import homozygous_runs, robust_center, robust_sd, shared_noise
+from gflflow.normalize.stretches import Genome, Signal, Stretches, find_stretches
 
-MISSING = BAF_STEPS + 1
+# Shorter events are left to the caller, which has the whole cohort's evidence.
+FEWEST_MARKERS = 40
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What the arrays of a batch have in common."""
+class Setting(NamedTuple):
+    """What the arrays that share a marker table have in common."""
 
     contigs: Sequence[Contig]
-    cuts: np.ndarray  # the loci that follow a gap
+    genome: Genome
     sample: np.ndarray  # the loci at which noise is measured
-    scale: np.ndarray  # each locus's relative noise; NaN where its LRR is no evidence
-    levels: Levels  # on X and Y
+    batch: Batch
     smooth: bool
-    x_blur: float = 0.0  # SD of the heterozygous clusters that were left unlearned on X
-
-    @cached_property
-    def blank(self) -> np.ndarray:
-        """Zero at each locus whose LRR is evidence, and NaN at the others."""
-        return self.scale * np.float32(0)
 
 
 @dataclass
@@ -50,186 +39,182 @@ class Findings:
 
     noise: Noise
     sigmas: dict[str, float] = field(default_factory=dict)  # on X and Y
-    stretches: list[Stretch] = field(default_factory=list)  # in some cells, or homozygous
-    changes: dict[str, Stretch] = field(default_factory=dict)  # of all of X or Y
-    aneuploid: dict[str, int] = field(default_factory=dict)  # whole autosomes
-    sightings: list[Sighting] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    changes: dict[str, Event] = field(default_factory=dict)  # of all of X or Y
     x_copies: float = np.nan
     y_copies: float = np.nan
 
-    def onto(self, array: Array, factors: Mapping[str, float], refined: bool) -> Array:
-        """The array with these findings. `factors` multiply its noise on each role."""
-        noise = replace(self.noise, sigma=self.noise.sigma * factors["autosome"])
-        return replace(
-            array,
-            noise=noise if refined else array.noise,
-            x_copies=self.x_copies if "X" in self.changes else array.x_ploidy,
-            x_sigma=self.sigmas.get("X", np.nan) * factors["X"],
-            y_sigma=self.sigmas.get("Y", np.nan) * factors["Y"],
-            stretches=tuple(self.stretches),
-            changes=tuple(self.changes.values()),
-        )
+
+def first_noise(
+    lrr: np.ndarray, codes: np.ndarray, noise: Noise, genome: Genome, sample: np.ndarray
+) -> Noise:
+    """The noise as far as it shows before the events are known."""
+    some = lrr[sample]
+    scaled = some / genome.markers.scale[sample]
+    sigma = robust_sd(np.diff(scaled[~np.isnan(scaled)]), noise.sigma * np.sqrt(2)) / np.sqrt(2)
+    short, long = homozygous_runs(codes)
+    noise = noise._replace(sigma=float(sigma), baf_center=0.5, short_runs=short, long_runs=long)
+    return baf_noise(some, bands.BAF_VALUES[codes[sample]], noise)[0]
 
 
-def finish_array(
-    lrr: np.ndarray,
-    codes: np.ndarray,
-    noise: Noise,
-    complement: doses.Complement,
-    sex: int,
-    tumor: bool,
-    setting: Setting,
-) -> Findings:
-    """Find the long events and the doses, take the waves out of `lrr`, and measure its noise."""
-    expected = {"X": 0, "Y": 0} | {c.role: c.expected(sex) for c in setting.contigs}
-    contigs = [contig for contig in setting.contigs if complement.ploidy_on(contig)]
-    seen = lrr + setting.blank
-    found = Findings(_first_noise(seen, codes, noise, setting))
+def long_events(
+    signal: Signal, stretches: Stretches, contigs: Sequence[Contig], ploidy: int, response: Response
+) -> list[Event]:
+    """The events on some contigs of one role, on which the array has `ploidy` copies."""
+    spans, summary, _ = stretches
+    rows = stretches.on(contigs)
+    # Where no state could beat its cost, none is tried.
+    gain = summary.profile.max(axis=1) - summary.profile[:, bands.BALANCED]
+    gain += summary.level**2 / (2 * (summary.variance + summary.shared))
+    rows &= gain > priors.DOSE_COST
+    if not rows.any():
+        return []
+
+    def menu_for(some: np.ndarray) -> Menu:
+        sizes = np.diff(some)[:, 0]
+        dose = (contigs[0].role == "X") & (sizes >= contigs[0].size / 4)
+        mosaic = priors.MOSAIC * np.where(dose, 1, sizes / (sizes + priors.MOSAIC_MARKERS))
+        cost = np.where(dose, priors.DOSE_COST, priors.EVENT_COST)
+        return menu_of(ploidy, signal.noise, cost, mosaic)
+
+    chromosome = signal.genome.breaks.searchsorted(spans[rows, 0], "right")
+    found = find_events(spans[rows], summary.at(rows), chromosome, menu_for, response, signal.noise)
+    return [as_event(*one, signal.lrr, signal.codes) for one in found]
+
+
+def examine(
+    lrr: np.ndarray, codes: np.ndarray, array: Array, complement: Complement, setting: Setting
+) -> tuple[Findings, np.ndarray]:
+    """An array's findings, and its wave in each block of each contig.
+
+    `lrr` is zero at the copies that the array's `complement` has.
+    """
+    genome, batch, contigs = setting.genome, setting.batch, setting.contigs
+    seen, alleles = np.full(len(lrr), np.nan, np.float32), np.full_like(codes, bands.MISSING)
     y_level = np.nan
     for contig in contigs:
-        if contig.role == "Y" and not tumor:
-            y_level = robust_center(seen[contig.loci])
-            seen[contig.loci] -= y_level
-    pieces = [
-        Piece(
-            c.start,
-            c.stop,
-            complement.ploidy_on(c),
-            Levels() if c.autosome else setting.levels,
-            complement.x_sd * (c.role == "X"),
-            setting.x_blur * (c.role == "X"),
-        )
-        for c in contigs
-    ]
-    scan = Scan(seen, codes, found.noise, pieces, setting.cuts, tumor=tumor)
-    events = dict(zip(contigs, scan.events(), strict=True))
-    offsets = _doses(found, scan, events, complement, y_level, {} if tumor else expected, setting)
+        if ploidy := complement.ploidy_on(contig):
+            own = np.where(genome.weight[contig.loci] > 0, lrr[contig.loci], np.float32(np.nan))
+            if contig.role == "Y" and not array.tumor:  # Its dose is measured apart.
+                y_level = robust_center(own)
+                own -= np.float32(y_level)
+            seen[contig.loci] = own
+            alleles[contig.loci] = codes[contig.loci] if ploidy == 2 else bands.MISSING
+    found = Findings(first_noise(seen, alleles, array.noise, genome, setting.sample))
+    signal = Signal(seen, alleles, found.noise, genome)
+    stretches = find_stretches(signal, {c.start: complement.x_sd for c in contigs if c.role == "X"})
+    events = {}
+    for role in dict.fromkeys(contig.role for contig in contigs):
+        some = [contig for contig in contigs if contig.role == role]
+        ploidy, response = complement.ploidy_on(some[0]), batch.response_on(some[0])
+        events[role] = long_events(signal, stretches, some, ploidy, response) if ploidy else []
 
-    level = setting.blank.copy()
-    for contig, own in events.items():
-        if contig.role in offsets:
-            level[contig.loci] += np.float32(offsets[contig.role])
-        for event in own:
-            span = slice(event.start, event.stop)
-            if not event.fraction:
-                lrr[span] -= np.float32(event.level * (setting.smooth and not tumor))
-            elif event.copies != complement.ploidy_on(contig):
+    level = np.zeros(len(lrr), np.float32)
+    for role, offset in _doses(
+        found, signal, stretches, events, y_level, array, complement, setting
+    ):
+        events[role] = []
+        for contig in contigs:
+            level[contig.loci] += offset * (contig.role == role)
+    for role, own_events in events.items():
+        ploidy = complement.ploidy_on(next(c for c in contigs if c.role == role))
+        found.events += [event for event in outermost(own_events) if event.size >= FEWEST_MARKERS]
+        for event in own_events:
+            if event.copies != ploidy:
                 # The wave under a short event is that around it, and a long one has its own.
                 long = event.n_markers > waves.BLOCK * waves.REACH
-                level[span] += np.float32(event.level if long else np.nan)
-            if (
-                event.fraction
-                and (not event.germline or event.haplotypes == (2, 0))
-                and pieces[contigs.index(contig)].ploidy == 2
-            ):
-                found.stretches.append(event)
+                level[event.loci] = (
+                    event.level + (y_level if role == "Y" else 0) if long else np.nan
+                )
+    found.events.sort(key=lambda event: event.start)
+    residual = np.where(np.isnan(seen), np.float32(np.nan), lrr - level)
+    return found, _waves(found, residual, stretches.waves, array.tumor, setting)
+
+
+def _waves(
+    found: Findings, residual: np.ndarray, scale: waves.Waves, tumor: bool, setting: Setting
+) -> np.ndarray:
+    """The wave in each block. Records the noise that it leaves in `found`."""
+    blocks, noise = [], found.noise
+    left = np.empty_like(residual)
+    for contig in setting.contigs:
+        own, wave = residual[contig.loci], np.zeros(-(-contig.size // waves.BLOCK), np.float32)
         if setting.smooth and not tumor:
-            shared = found.noise.waves[1] if any(found.noise.waves) else 0.0
-            waves.remove_wave(lrr[contig.loci], level[contig.loci], found.noise.sigma, shared)
-        if contig.autosome:
-            found.sightings += sightings(own, lrr, setting.scale, found.noise.sigma)
+            shared = np.sqrt(max(scale.sigma**2 - noise.sigma**2, 0) / bands.BLOCK)
+            wave = waves.smooth_wave(own, noise.sigma, shared)
+        blocks.append(wave)
+        left[contig.loci] = own - wave.repeat(waves.BLOCK)[: contig.size]
         if contig.role in ("X", "Y"):
-            left = (lrr[contig.loci] - level[contig.loci]) / setting.scale[contig.loci]
-            found.sigmas[contig.role] = robust_sd(left, found.noise.sigma)
-        elif contig.autosome:
-            for event in own:
-                if event.germline and event.copies != 2 and event.size >= doses.WHOLE * contig.size:
-                    found.aneuploid[contig.chrom] = event.copies
-    left = (lrr[setting.sample] - level[setting.sample]) / setting.scale[setting.sample]
-    found.noise = _last_noise(left, codes[setting.sample], found.noise, tumor)
-    # From here on, zero is the copy number that the array's sex should have.
-    for contig in contigs:
-        if contig.role == "X" and expected["X"] != complement.ploidy:
-            lrr[contig.loci] += np.float32(_step(complement.ploidy, expected["X"], setting.levels))
-    return found
-
-
-def center_as_published(
-    lrr: np.ndarray, found: Findings, sex: int, contigs: Sequence[Contig], levels: Levels
-) -> None:
-    """For the paper's method: center each of X and Y on its own median and dose."""
-    dose = {"X": found.x_copies, "Y": found.y_copies}
-    for contig in contigs:
-        if contig.role in dose and (expected := contig.expected(sex)):
-            copies = np.nan_to_num(np.rint(dose[contig.role])) or expected
-            excess = levels.at(copies) - levels.at(expected)
-            lrr[contig.loci] -= np.float32(robust_center(lrr[contig.loci]) - excess)
-
-
-def _step(copies: int, expected: int, levels: Levels) -> float:
-    return float(levels.at(copies) - levels.at(expected or copies))
-
-
-def _first_noise(lrr: np.ndarray, codes: np.ndarray, noise: Noise, setting: Setting) -> Noise:
-    some = lrr[setting.sample]
-    scaled = some / setting.scale[setting.sample]
-    sigma = robust_sd(np.diff(scaled[~np.isnan(scaled)]), noise.sigma * np.sqrt(2)) / np.sqrt(2)
-    centered = replace(noise, sigma=float(sigma), baf_center=0.5)
-    return baf_noise(some, BAF_VALUES.take(codes.take(setting.sample)), centered)[0]
-
-
-def _last_noise(left: np.ndarray, codes: np.ndarray, noise: Noise, tumor: bool) -> Noise:
-    sigma = noise.sigma if tumor else robust_sd(left, noise.sigma)
-    below, above = tail_widths(left, sigma)
-    shared = (0.0,) * len(LENGTHS) if tumor else shared_noise(left, sigma)
-    runs = homozygous_runs(BAF_VALUES.take(codes))
-    return replace(
-        noise,
-        sigma=sigma,
-        below=below,
-        above=above,
-        outliers=outlier_density(left),
-        waves=shared,
-        runs=runs,
-    )
+            scaled = left[contig.loci] / setting.genome.markers.scale[contig.loci]
+            found.sigmas[contig.role] = robust_sd(scaled, noise.sigma)
+    scaled = left[setting.sample] / setting.genome.markers.scale[setting.sample]
+    sigma = noise.sigma if tumor else robust_sd(scaled, noise.sigma)
+    # Smoothing flattens a long span, but not under an event, whose level stays this unsure.
+    least = np.array([0, 0, 0.6, 1]) * np.hypot(0.3 * scale.sd, 0.6 * priors.LEAST_WAVE_SD)
+    shared_sd = np.maximum(shared_noise(scaled, sigma), least)
+    found.noise = noise._replace(sigma=sigma, waves=tuple(shared_sd.tolist()))
+    return np.concatenate(blocks)
 
 
 def _doses(
     found: Findings,
-    scan: Scan,
-    events: dict[Contig, list[Stretch]],
-    complement: doses.Complement,
+    signal: Signal,
+    stretches: Stretches,
+    events: dict[str, list[Event]],
     y_level: float,
-    expected: Mapping[str, int],
+    array: Array,
+    complement: Complement,
     setting: Setting,
-) -> dict[str, float]:
-    """Record the doses, and let a change of a whole chromosome replace the events on it.
+) -> list[tuple[str, float]]:
+    """Record the doses in `found`. Returns the roles that changed as a whole, and their LRR."""
+    contigs, response, changed = setting.contigs, setting.batch.x_response, []
+    x, by_role = float(complement.ploidy or 1), {contig.role: contig for contig in contigs}
 
-    Returns the LRR of each changed role, which is no wave.
-    """
-    contigs, offsets = list(events), {}
-    x = float(complement.ploidy or 1)
-    for k, contig in enumerate(contigs):
-        if contig.role != "X":
-            continue
-        whole = doses.whole_x(scan, k, events[contig]) if expected else None
-        if whole:
-            x += (1 if whole.germline else whole.fraction) * (whole.copies - 2)
-            offsets["X"], events[contig] = whole.level, []
-        measured = max(int(np.count_nonzero(~np.isnan(scan.z[contig.loci]))), 1)
-        parts = (e.n_markers * e.fraction * (e.copies - complement.ploidy) for e in events[contig])
-        found.x_copies = x + sum(parts) / measured
-        if expected.get("X"):
-            whole = whole or Stretch(contig.start, contig.stop, (1, 1), 0, 0.0, measured)
-            level = whole.level + _step(complement.ploidy, expected["X"], setting.levels)
-            if change := doses.as_change(replace(whole, level=level), x, expected["X"]):
+    def all_of(role: str) -> Event:
+        contig = by_role[role]
+        measured = int(np.count_nonzero(~np.isnan(signal.lrr[contig.loci])))
+        return Event(contig.start, contig.stop, 1, 1.0, 0.0, n_markers=measured)
+
+    if "X" in by_role and complement.ploidy:
+        whole, parts = all_of("X"), [e for e in outermost(events["X"]) if e.copies != x]
+        for event in parts:
+            steps = (event.copies - complement.ploidy) * (1 if event.germline else event.fraction)
+            if event.n_markers >= WHOLE * whole.n_markers and not array.tumor:
+                whole = replace(
+                    event, start=whole.start, stop=whole.stop, n_markers=whole.n_markers
+                )
+                x, parts = x + steps, []
+                changed.append(("X", event.level))
+        shares = (e.n_markers * e.fraction * (e.copies - complement.ploidy) for e in parts)
+        found.x_copies = x + sum(shares) / max(whole.n_markers, 1)
+        if (expected := by_role["X"].expected(array.sex)) and not array.tumor:
+            level = whole.level + float(response.level(complement.ploidy, expected))
+            if change := doses.as_change(replace(whole, level=level), x, expected):
                 found.changes["X"] = change
 
+    par = stretches.summary.at(stretches.on([c for c in contigs if c.role == "PAR"]))
+    par = pooled(par) if len(par.level) else par
     found.y_copies = np.nan if complement.has_y is None else float(complement.has_y)
-    par = np.array([(c.start, c.stop) for c in contigs if c.role == "PAR"], np.int64).reshape(-1, 2)
-    values = np.concatenate([scan.z[start:stop] for start, stop in par] or [np.zeros(0)])
-    count = int(np.count_nonzero(~np.isnan(values)))
-    par_level = robust_center(values) * scan.noise.sigma if count else np.nan
-    par_sd = np.hypot(2 * scan.wobble, 1.25 * scan.noise.sigma / np.sqrt(max(count, 1)))
+    if "Y" in by_role and complement.has_y and not array.tumor:
+        whole = all_of("Y")
+        row = [[y_level], [0.0], [complement.y_sd**2], [whole.n_markers], [[0.0]]]
+        y = Summary(*map(np.array, row)).at(np.isfinite([y_level + complement.y_sd]))
+        found.y_copies, llr = doses.y_dose(x, y, par, response)
+        if change := doses.as_change(replace(whole, level=y_level, lrr_llr=llr), found.y_copies, 1):
+            found.changes["Y"] = change
+            changed.append(("Y", y_level))
+    if found.changes and "PAR" in by_role:  # The pseudoautosomal markers only repeat it.
+        changed.append(("PAR", float(par.level.sum())))
+    return changed
+
+
+def center_as_published(
+    lrr: np.ndarray, found: Findings, sex: int, contigs: Sequence[Contig], response: Response
+) -> np.ndarray:
+    """For the paper's method: each of X and Y centered on its own median and dose."""
+    dose, lrr = {"X": found.x_copies, "Y": found.y_copies}, lrr.copy()
     for contig in contigs:
-        if contig.role == "Y" and expected:
-            measured = int(np.count_nonzero(~np.isnan(scan.z[contig.loci])))
-            shown = par_level, par_sd, scan.imbalances(par)
-            found.y_copies, llr = doses.y_dose(x, y_level, complement.y_sd, shown, setting.levels)
-            whole = Stretch(contig.start, contig.stop, (1, 0), 0, y_level, measured, lrr_llr=llr)
-            if change := doses.as_change(whole, found.y_copies, 1):
-                found.changes["Y"], offsets["Y"], events[contig] = change, y_level, []
-    if found.changes:  # The pseudoautosomal markers only repeat it.
-        offsets["PAR"] = np.nan_to_num(par_level)
-        events.update({contig: [] for contig in contigs if contig.role == "PAR"})
-    return offsets
+        if contig.role in dose and (expected := contig.expected(sex)):
+            excess = response.level(np.nan_to_num(np.rint(dose[contig.role])) or expected, expected)
+            lrr[contig.loci] -= np.float32(robust_center(lrr[contig.loci]) - excess)
+    return lrr

@@ -1,15 +1,14 @@
 """Who is who: duplicates and close relatives, from genotypes read off BAF.
 
-Kinship is the robust estimate of Manichaikul et al. (2010), which needs no allele frequencies.
+Kinship is the robust estimate between families of Manichaikul et al. (2010), as `plink2
+--make-king` gives it. It needs no allele frequencies.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numba import types
 
-from gflflow.jit import intrinsic, kernel
+from gflflow.jit import kernel
 from gflflow.pedigree import Pedigree
 
 SKETCH_SIZE = 8192
@@ -27,8 +26,6 @@ _MOSTLY_STRANGERS, _SAMPLED_PAIRS = 200, 20_000
 _PARENT_CHILD = 0.01
 # Arrays are of one genome if this share of the heterozygotes of one is in the other.
 _SAME = 0.9
-# With this share of other DNA, BAF is clear only where the two people agree, so they look like one.
-_MIXED = 0.2
 
 
 def sketch_loci(usable: np.ndarray) -> np.ndarray:
@@ -37,21 +34,27 @@ def sketch_loci(usable: np.ndarray) -> np.ndarray:
     return chosen[np.argsort(np.arange(len(chosen)) * 0.6180339887498949 % 1, kind="stable")]
 
 
-def sketch(lrr: np.ndarray, baf: np.ndarray, contamination: float = 0.0) -> np.ndarray:
-    """Bits for AA, AB and BB, as [3, word]. None is set where BAF is unclear or LRR is low."""
+def sketch(lrr: np.ndarray, baf: np.ndarray, mixed: bool = False) -> np.ndarray:
+    """Bits for AA, AB and BB, as [3, word]. None is set where BAF is unclear or LRR is low.
+
+    `mixed` DNA has no genotypes. Its BAF is clear only where two people agree, so it would seem
+    related to everyone.
+    """
     bits = np.zeros((3, SKETCH_SIZE), bool)
-    if not contamination >= _MIXED:
+    if not mixed:
         genotypes = np.array([baf < 0.1, np.abs(baf - 0.5) < 0.2, baf > 0.9])
         bits[:, : len(baf)] = genotypes & ~(lrr < -0.4)
     return np.packbits(bits, axis=1).view(np.uint64)
 
 
-@intrinsic(lambda word: int(word).bit_count())
-def _ones(typing_context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ctpop(values[0])
-
-    return types.int64(types.uint64), generate
+@kernel
+def _ones(word: np.uint64) -> int:
+    """The bits that are set. Compilers know this idiom, and make it one instruction."""
+    count = 0
+    while word:
+        word &= word - np.uint64(1)
+        count += 1
+    return count
 
 
 @kernel
@@ -137,7 +140,9 @@ class Comparison:
 
     @property
     def kinship(self) -> np.ndarray:
-        return self._excess / np.maximum(self.het_a + self.het_b, 1)
+        """½ − Σ (difference in B alleles)² / (4 × the heterozygotes of the one with fewer)."""
+        squares = self.het_a + self.het_b - 2 * self.shared + 4 * self.opposite
+        return 0.5 - squares / (4 * np.maximum(np.minimum(self.het_a, self.het_b), 1))
 
     @property
     def same(self) -> np.ndarray:
@@ -163,7 +168,9 @@ class Comparison:
         hets = np.maximum(self.het_a + self.het_b, 1)
         close = self.decided & (self.kinship > _SECOND_DEGREE) & (self.z > _LIST)
         first = close & (self.kinship > _FIRST_DEGREE)
-        cases = [self.same, first & (self.opposite < _PARENT_CHILD * hets), first, close]
+        # An inbred child has fewer heterozygotes, and so a lower estimate.
+        parent = (self._excess > _FIRST_DEGREE * hets) & (self.opposite < _PARENT_CHILD * hets)
+        cases = [self.same, close & parent, first, close]
         return np.select(cases, range(4), RELATIONS.index("unrelated"))
 
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from gflflow.likelihood import priors
+from gflflow.model import priors
 
 _BINS, _PARTS, _FEWEST = 50, 8, 200
 # Without allele frequencies, smaller shares are not told from noisy homozygotes.
@@ -28,8 +28,8 @@ def _cluster(center: float, sd: float) -> np.ndarray:
 def _models() -> tuple[np.ndarray, np.ndarray]:
     """Log chances as [model, bin], and each model's share of other DNA; NaN for a triploid."""
     rows, shares = [], []
-    for narrow in (0.004, 0.008, 0.016, 0.032, 0.045, 0.064):
-        for wide in (0.025, 0.04, 0.06):
+    for narrow in (0.004, 0.008, 0.016, 0.032, 0.045, 0.064, 0.1):
+        for wide in (0.025, 0.04, 0.06, 0.1):
             for share in (*_SHARES, np.nan):
                 mixed = np.nan_to_num(share)
                 steps = np.array([0, mixed / 2, mixed])
@@ -41,7 +41,8 @@ def _models() -> tuple[np.ndarray, np.ndarray]:
                 middle = sum(
                     w * _cluster(c, wide) for w, c in zip(_AT_HETEROZYGOTES, centers, strict=True)
                 )
-                for heterozygosity in (0.1, 0.2, 0.33):
+                # Only heterozygotes can show three copies, and an inbred line has none.
+                for heterozygosity in (0.1, 0.2, 0.33) if share else (0, 0.03, 0.1, 0.2, 0.33):
                     rows.append((1 - heterozygosity) * ends + heterozygosity * middle)
                     shares.append(share)
     return np.log(np.array(rows) + priors.BAF_OUTLIER / _BINS), np.array(shares)

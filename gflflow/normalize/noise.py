@@ -1,15 +1,17 @@
 """Robust noise levels, and mirrored BAF."""
 
 import numpy as np
-from numba import uint64
 
 from gflflow.jit import kernel
-from gflflow.likelihood import priors
-from gflflow.likelihood.models import LENGTHS, Noise
+from gflflow.model import bands, priors
+from gflflow.model.parameters import LENGTHS
+from gflflow.spans import spans_of
 
 MAD_TO_SD = 1.4826
 # Enough for a median within about 1%.
 _ENOUGH = 16_384
+# A run of homozygosity of this many blocks is identity by descent, not linkage disequilibrium.
+_LONG_RUN = 8
 
 
 def median(values: np.ndarray) -> float:
@@ -54,23 +56,6 @@ def robust_sigma(values: np.ndarray) -> float:
     return max(float(sigma) / np.sqrt(2), 1e-3)
 
 
-def tail_widths(residuals: np.ndarray, sigma: float) -> tuple[float, float]:
-    """How much wider each tail is than that of the t distribution which the likelihood uses."""
-    some = thinned(residuals)
-    if len(some) < 2000:
-        return 1.0, 1.0
-    seen = np.abs(np.quantile(some, [[0.005, 0.02], [0.995, 0.98]])) / sigma
-    below, above = np.clip((seen / [3.32, 2.39]).mean(axis=1), 0.8, 2).tolist()
-    return below, above
-
-
-def outlier_density(lrr: np.ndarray) -> float:
-    """Lone values with no signal, per marker and unit of LRR. They spread over about four units."""
-    dark = lrr[~np.isnan(lrr)] < -priors.DARK_EDGE * priors.LOSS_RESPONSE
-    lone = np.count_nonzero(dark[1:-1] & ~dark[:-2] & ~dark[2:])
-    return (lone + 1) / (4 * len(dark) + 1 / priors.LRR_OUTLIER)
-
-
 def shared_noise(values: np.ndarray, sigma: float) -> tuple[float, ...]:
     """For spans of each of LENGTHS, the SD of the noise that their markers have in common."""
     some = np.clip(values[~np.isnan(values)], -3 * sigma, 3 * sigma)
@@ -86,22 +71,17 @@ def shared_noise(values: np.ndarray, sigma: float) -> tuple[float, ...]:
     return tuple(found[1:])
 
 
-def homozygous_runs(baf: np.ndarray) -> tuple[float, ...]:
-    """For spans of each of LENGTHS, how many more lack a heterozygote than chance would have."""
-    hets = heterozygous(baf[~np.isnan(baf)])
-    if not hets.any():
-        return Noise(1).runs
-    runs = np.diff(np.flatnonzero(hets), prepend=-1, append=len(hets)) - 1
-    # One more run, as long as the span, keeps a small map from ruling such runs out.
-    seen = [(np.maximum(runs - m + 1, 0).sum() + m) / (len(hets) + m) for m in LENGTHS]
-    chance = (1 - hets.mean()) ** np.array(LENGTHS)
-    return tuple(np.clip((seen - chance) / (1 - chance), 0.002, 0.99).tolist())
-
-
-def weighted_quantile(values: np.ndarray, weights: np.ndarray, share: float = 0.5) -> float:
-    order = np.argsort(values, kind="stable")
-    reached = np.cumsum(weights[order])
-    return float(values[order][np.searchsorted(reached, share * reached[-1])])
+def homozygous_runs(codes: np.ndarray) -> tuple[float, float]:
+    """The shares of an array's SNPs that lie in short and in long runs of homozygosity."""
+    snps = codes[codes != bands.MISSING]
+    snps = snps[: len(snps) // bands.BLOCK * bands.BLOCK].reshape(-1, bands.BLOCK)
+    hets = (snps > bands.BAF_STEPS // 4) & (snps < 3 * bands.BAF_STEPS // 4)
+    runs = np.diff(spans_of(~hets.any(axis=1)))
+    long = int(runs[runs >= _LONG_RUN].sum())
+    rest = len(snps) - long
+    by_chance = (1 - int(hets.sum()) / max(rest * bands.BLOCK, 1)) ** bands.BLOCK
+    short = (runs.sum() - long + 1) / (rest + 20) - by_chance
+    return float(np.clip(short, 0.02, 0.5)), max(long / (len(snps) + 20), priors.LEAST_AUTOZYGOSITY)
 
 
 def mirrored_baf(baf: np.ndarray) -> np.ndarray:
@@ -113,14 +93,14 @@ def mirrored_baf(baf: np.ndarray) -> np.ndarray:
 
 @kernel
 def _mirror(baf: np.ndarray, where: np.ndarray, folded: np.ndarray, result: np.ndarray) -> None:
-    stop = one = uint64(1)
+    stop = 1
     for j in range(len(baf)):
         value = np.float32(abs(baf[j] - 0.5) + 0.5)
         where[stop], folded[stop], result[j] = j, value, np.nan
-        stop += uint64(bool(value < 0.97))
-    folded[0], folded[stop] = folded[1], folded[stop - one]
-    for k in range(one, stop):
-        before, here, after = folded[k - one], folded[k], folded[k + one]
+        stop += int(value < 0.97)
+    folded[0], folded[stop] = folded[1], folded[stop - 1]
+    for k in range(1, stop):
+        before, here, after = folded[k - 1], folded[k], folded[k + 1]
         if here - 0.5 + abs(here - before) + abs(here - after) < 0.8:
             result[where[k]] = here
 

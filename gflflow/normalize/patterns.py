@@ -1,11 +1,10 @@
 """What a sample of the markers says about a batch: how they vary, and the patterns it shares."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from gflflow.likelihood.models import LOADINGS, SCALE, Noise, Variation
+from gflflow.model.parameters import MarkerPriors, Markers, Noise
 from gflflow.normalize.markers import learn_markers
 from gflflow.normalize.noise import robust_sd
 
@@ -14,7 +13,7 @@ from gflflow.normalize.noise import robust_sd
 _WINDOWS, WINDOW = 64, 256
 # A pattern needs this many arrays, and this many times the variance of one of pure noise, below
 # which its loadings would add as much error as they remove.
-_ARRAYS_PER_PATTERN, _MARGIN, MOST_PATTERNS = 6, 2.0, 20
+ARRAYS_PER_PATTERN, _MARGIN, MOST_PATTERNS = 6, 2.0, 20
 _CLIP = 4.0  # in σ
 # Hidden batches lie this many of their own SDs apart on a pattern, and hold this many arrays.
 _APART, _SMALLEST_BATCH = 5.0, 10
@@ -24,10 +23,9 @@ _APART, _SMALLEST_BATCH = 5.0, 10
 class Pilot:
     """What the batch's markers are then learned with."""
 
-    variation: Variation
+    prior: MarkerPriors
     scores: np.ndarray  # [array, pattern]
-    noises: list[Noise]  # without what the markers and patterns explain
-    leverage: float  # the share of an array's own noise that the fit takes up
+    sigma: np.ndarray  # each array's noise, without what the markers and patterns explain
 
 
 def pilot_loci(measured: np.ndarray) -> np.ndarray:
@@ -48,47 +46,43 @@ def _flattened(values: np.ndarray, limit: np.ndarray) -> np.ndarray:
     return flat.reshape(values.shape)
 
 
-def variation_of(lrr: np.ndarray, baf: np.ndarray, noises: Sequence[Noise]) -> Variation:
+def priors_of(lrr: np.ndarray, baf: np.ndarray, noise: Noise) -> MarkerPriors:
     """How the markers vary, from the centered [array, marker] signals at `pilot_loci`."""
-    return _variation(_flat(lrr, noises), baf, noises)
+    return _priors(_flat(lrr, noise), baf, noise)
 
 
-def _flat(lrr: np.ndarray, noises: Sequence[Noise]) -> np.ndarray:
+def _flat(lrr: np.ndarray, noise: Noise) -> np.ndarray:
     # The markers of Y differ by much more than any array's noise.
-    limit = np.array([max(2 * _CLIP * noise.sigma, 1.0) for noise in noises])
+    limit = np.maximum(2 * _CLIP * noise.sigma, 1.0)
     return np.where(np.isnan(lrr), np.float32(np.nan), _flattened(lrr, limit))
 
 
-def run_pilot(lrr: np.ndarray, baf: np.ndarray, noises: Sequence[Noise]) -> Pilot:
+def run_pilot(lrr: np.ndarray, baf: np.ndarray, noise: Noise) -> Pilot:
     """From the centered [array, marker] signals at `pilot_loci` of two or more arrays."""
-    sigma = np.array([noise.sigma for noise in noises])
-    flat = _flat(lrr, noises)
-    variation = _variation(flat, baf, noises)
-    shared = variation.baseline + 0.7 * variation.slope
-    private = np.sqrt(np.maximum(sigma**2 - shared, 0.3 * sigma**2))
-    scores = np.zeros((len(lrr), 0))
-    for first_look in (True, False):
-        own = [replace(noise, sigma=s) for noise, s in zip(noises, private, strict=True)]
-        _, left, spent = learn_markers(flat, baf, own, scores, variation)
-        leverage = min(spent / len(lrr), 0.6)
-        seen = np.array([robust_sd(row, s) for row, s in zip(left, private, strict=True)])
-        private = seen / np.sqrt(1 - leverage)
-        z = np.clip(left / seen[:, None].astype(np.float32), -_CLIP, _CLIP)
-        if first_look:
-            scores, strengths = _patterns(np.nan_to_num(z), seen)
-            variation = replace(variation, loadings=strengths)
-            if not strengths:
-                break
-    own = [replace(noise, sigma=s) for noise, s in zip(noises, private.tolist(), strict=True)]
-    return Pilot(replace(variation, scale_readings=_scale_readings(z)), scores, own, leverage)
+    flat = _flat(lrr, noise)
+    prior = _priors(flat, baf, noise)
+
+    def residuals(sigma: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        left = learn_markers(flat, baf, noise._replace(sigma=sigma), scores, prior)[1]
+        sigma = np.array(list(map(robust_sd, left, sigma)), np.float32)
+        return np.clip(left / sigma[:, None], -_CLIP, _CLIP), sigma
+
+    shared = prior.baseline + 0.7 * prior.slope
+    private = np.sqrt(np.maximum(noise.sigma**2 - np.float32(shared), 0.3 * noise.sigma**2))
+    z, sigma = residuals(private, np.zeros((len(lrr), 0), np.float32))
+    scores, strengths = _patterns(np.nan_to_num(z), sigma)
+    prior = prior._replace(loadings=strengths)
+    if strengths:
+        z, sigma = residuals(sigma, scores)
+    return Pilot(prior._replace(scale_readings=_scale_readings(z)), scores, sigma)
 
 
-def _variation(lrr: np.ndarray, baf: np.ndarray, noises: Sequence[Noise]) -> Variation:
+def _priors(lrr: np.ndarray, baf: np.ndarray, noise: Noise) -> MarkerPriors:
     """Variances from products of different arrays' values, in which private noise cancels."""
     known = ~np.isnan(lrr)
     values, side = np.nan_to_num(lrr), np.nan_to_num(2 * baf - 1)
     middle = 1 - np.abs(side)
-    offset = baf - np.array([[noise.baf_center] for noise in noises], np.float32)
+    offset = baf - noise.baf_center[:, None]
     het, hom = known & (np.abs(offset) < 0.25), known & (np.abs(offset) >= 0.25)
     dip = (
         float(values[het].mean(dtype=float) - values[hom].mean(dtype=float))
@@ -106,7 +100,7 @@ def _variation(lrr: np.ndarray, baf: np.ndarray, noises: Sequence[Noise]) -> Var
     variances = np.linalg.solve(matrix, [pairs(values * term) for term in terms]).round(7)
     baseline, slope, dips = np.maximum(variances, 0).tolist()
     shifts = max(pairs(np.where(het, offset, 0)) / max(pairs(het.astype(np.float32)), 1), 0)
-    return Variation(baseline, slope, dips, dip, shifts, scale_readings=20.0)
+    return MarkerPriors(baseline, slope, dips, dip, shifts, scale_readings=20.0)
 
 
 def _patterns(z: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, tuple[float, ...]]:
@@ -122,10 +116,12 @@ def _patterns(z: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, tuple[float
     noise, typical = np.median(strength), np.median(sigma)
     real = strength > noise * max(_MARGIN, 1.15 * (1 + np.sqrt(arrays / markers)) ** 2)
     real &= (vectors**2).max(axis=0) < 0.5
-    chosen = np.flatnonzero(real)[: min(arrays // _ARRAYS_PER_PATTERN, MOST_PATTERNS)]
+    chosen = np.flatnonzero(real)[: min(arrays // ARRAYS_PER_PATTERN, MOST_PATTERNS)]
     vectors = vectors[:, chosen]
     vectors *= np.sign(vectors[np.abs(vectors).round(6).argmax(axis=0), np.arange(len(chosen))])
-    scores = np.round(vectors * np.sqrt(arrays) * (sigma / typical)[:, None], 4)
+    scores = np.round(vectors * np.sqrt(arrays) * (sigma / typical)[:, None], 4).astype(
+        np.float32, "C"
+    )
     return scores, tuple(((strength[chosen] - noise) / arrays * typical**2).round(9).tolist())
 
 
@@ -134,7 +130,7 @@ def _scale_readings(z: np.ndarray) -> float:
     count = np.sum(~np.isnan(z), axis=0)
     usable = count >= 3
     if usable.sum() < 100:
-        return Variation().scale_readings
+        return MarkerPriors().scale_readings
     variance = np.nansum(z[:, usable] ** 2, axis=0, dtype=float) / count[usable]
     # 2.8 / n is the relative sampling variance of a variance under the tails of array noise.
     chance = np.mean(2.8 / count[usable])
@@ -142,13 +138,13 @@ def _scale_readings(z: np.ndarray) -> float:
     return float(2 + 2.8 / max(real, 0.02))
 
 
-def pattern_scores(lrr: np.ndarray, markers: np.ndarray, sigma: float) -> np.ndarray:
+def pattern_scores(lrr: np.ndarray, markers: Markers, sigma: float) -> np.ndarray:
     """An array's score on each pattern, from what its clusters leave at `pilot_loci`."""
-    count = len(markers) - LOADINGS
+    count = len(markers.loadings)
     if not count or not len(lrr):
         return np.zeros(count, np.float32)
-    weight = ~np.isnan(lrr) / (markers[SCALE] * np.float32(sigma))
-    loadings = markers[LOADINGS:].reshape(count, -1, min(WINDOW, len(lrr)))
+    weight = ~np.isnan(lrr) / (markers.scale * np.float32(sigma))
+    loadings = markers.loadings.reshape(count, -1, min(WINDOW, len(lrr)))
     loadings = (loadings - loadings.mean(axis=2, keepdims=True)).reshape(count, -1) * weight
     loadings = loadings.astype(float)
     values = _flattened(lrr[None], np.array([1.5 * _CLIP * sigma]))[0] * weight

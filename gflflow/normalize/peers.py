@@ -1,66 +1,65 @@
 """Which arrays a contig's markers are learned from, and which probes read both X and Y."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gflflow.likelihood.models import Levels
+from gflflow.model.parameters import MarkerPriors, Noise
+from gflflow.normalize.arrays import Member
 from gflflow.normalize.contigs import Contig
-from gflflow.normalize.doses import Complement
+from gflflow.normalize.markers import pattern_leverage
+from gflflow.normalize.patterns import ARRAYS_PER_PATTERN
+
+# A probe of Y reads below this LRR in someone who has none.
+_NO_SIGNAL = -1.05
 
 
 class Peers(NamedTuple):
     """Arrays of a panel that have the same copies of a contig."""
 
-    members: list[int]
+    members: list[Member]
     copies: int
     tables: list[int]  # that they teach: 0 for arrays with one X, and 1 for the others
 
+    @property
+    def rows(self) -> list[int]:
+        return [one.array.row for one in self.members]
 
-def peers_on(contig: Contig, panel: Sequence[Complement]) -> list[Peers]:
+    @property
+    def noise(self) -> Noise:
+        return Noise.stack([one.array.noise for one in self.members])
+
+    @property
+    def scores(self) -> np.ndarray:
+        """As [array, pattern], on as many patterns as these arrays can bear."""
+        scores = np.array([one.array.scores for one in self.members], np.float32)
+        return np.ascontiguousarray(scores[:, : len(scores) // ARRAYS_PER_PATTERN])
+
+    def leverages(self, prior: MarkerPriors) -> dict[int, float]:
+        """Each array's on the patterns, by its index. One array alone teaches nothing."""
+        if len(self.members) < 2:
+            return {}
+        found = pattern_leverage(self.scores, self.noise.sigma, prior).tolist()
+        return {one.array.index: own for one, own in zip(self.members, found, strict=True)}
+
+
+def peers_on(contig: Contig, panel: Sequence[Member]) -> list[Peers]:
     """An array whose dose is unlike the others' teaches nothing about the sex chromosomes."""
     if contig.autosome:
-        return [Peers(list(range(len(panel))), 2, [0, 1])]
-    usual = [k for k, one in enumerate(panel) if one.typical and one.ploidy_on(contig)]
+        return [Peers(list(panel), 2, [0, 1])]
+    usual = [one for one in panel if one.complement.typical and one.complement.ploidy_on(contig)]
     if contig.role != "X":
         return [Peers(usual, 1 if contig.role == "Y" else 2, [0, 1])]
     return [
-        Peers([k for k in usual if panel[k].ploidy == ploidy], ploidy, [ploidy - 1])
+        Peers([one for one in usual if one.complement.ploidy == ploidy], ploidy, [ploidy - 1])
         for ploidy in (1, 2)
     ]
 
 
-def teachers_of(
-    panel: Mapping[int, Complement], contigs: Sequence[Contig]
-) -> dict[tuple[str, int], set[int]]:
-    """The arrays that the markers of each role are learned from, by their copies of it."""
-    arrays = list(panel)
-    return {
-        (role, peers.copies): {arrays[k] for k in peers.members}
-        for role, contig in {c.role: c for c in contigs if c.role != "PAR"}.items()
-        for peers in peers_on(contig, list(panel.values()))
-        if len(peers.members) > 1
-    }
-
-
-def noise_factors(
-    array: int, own: Complement, teachers: Mapping[tuple[str, int], set[int]], leverage: float
-) -> dict[str, float]:
-    """For each role, from the noise that is left of an array to that which is its own.
-
-    Less is left if it taught the markers, and more if only others did.
-    """
-    factors = {}
-    for role, copies in ("autosome", 2), ("X", own.ploidy), ("Y", 1):
-        taught = teachers.get((role, copies), set())
-        factors[role] = (1 + leverage * (-1 if array in taught else bool(taught))) ** -0.5
-    return factors
-
-
-def lacking(contig: Contig, panel: Sequence[Complement]) -> list[int]:
-    """The arrays that are known to have none of a contig."""
-    return [k for k, one in enumerate(panel) if contig.role == "Y" and one.has_y is False]
+def lacking(contig: Contig, panel: Sequence[Member]) -> list[int]:
+    """The rows of the arrays that are known to have none of a contig."""
+    return [one.array.row for one in panel if contig.role == "Y" and one.complement.has_y is False]
 
 
 def read_both(baf: np.ndarray, absent: np.ndarray) -> np.ndarray:
@@ -69,4 +68,4 @@ def read_both(baf: np.ndarray, absent: np.ndarray) -> np.ndarray:
     `baf` is of arrays with one copy, and `absent` the raw LRR of those with none.
     """
     both = np.sum(np.abs(baf - 0.5) < 0.25, axis=0) > max(1, len(baf) / 20)
-    return both | (2 * np.sum(absent > Levels().table(1)[0, 0], axis=0) > len(absent))
+    return both | (2 * np.sum(absent > _NO_SIGNAL, axis=0) > len(absent))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gflflow.likelihood import priors
+from gflflow.model import priors
 
 # Batches are alike if their baselines differ by less than this share of the variance between their
 # arrays, and their noise by less than this log ratio, give or take that of single arrays.
@@ -55,7 +55,7 @@ class Profile:
 
 def is_small(people: int) -> bool:
     """Whether so few cannot show how noisy each marker is, on X in each sex."""
-    return people < 2 * priors.CLOUD_ARRAYS
+    return people < 2 * priors.NOISE_ARRAYS
 
 
 def hosts_of(profiles: Sequence[Profile]) -> list[int]:

@@ -22,5 +22,7 @@ def failures(
         values |= {"baf_drift": metrics.baf_drift, "waviness": metrics.waviness}
     values["missingness"] = missingness
     found = [name for name, value in values.items() if value > limits[f"max_{name}"]]
+    if "lrr_sd" in found:  # The BAF of a failed array scatters as a mixture's does.
+        return found
     mixed = {"contaminated": contamination > limits["max_contamination"], "polyploid": triploid}
     return found + [name for name, shown in mixed.items() if shown and not tumor]

@@ -1,17 +1,19 @@
 """A person's sex and karyotype, from the doses of their arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gflflow.columns import FEMALE, MALE
+from gflflow.normalize.arrays import Array
+from gflflow.normalize.complements import Complement
 from gflflow.normalize.contigs import Contig
-from gflflow.normalize.correction import Findings
-from gflflow.normalize.doses import Complement
+from gflflow.normalize.events import WHOLE
 
 NAMES = {MALE: "male", FEMALE: "female"}
-# A change of all of a chromosome is aneuploidy if the map has this many markers and bases of it.
+# A shorter scaffold is no chromosome.
 _FEWEST_MARKERS, _FEWEST_BASES = 100, 10_000_000
 
 
@@ -64,14 +66,24 @@ def is_mismatch(inferred: int, declared: int, person: int) -> bool:
 
 
 def aneuploidy(
-    found: Findings, contigs: Sequence[Contig], positions: Mapping[str, np.ndarray]
+    array: Array, chrom_at: Callable[[int], tuple[str, slice]], position: np.ndarray
 ) -> str | None:
-    """The chromosomes that have other copies in all cells, such as `21:3;X:1`."""
-    names = {contig.role: contig.chrom for contig in contigs}
-    odd = {
-        chrom: copies
-        for chrom, copies in found.aneuploid.items()
-        if len(positions[chrom]) >= _FEWEST_MARKERS and np.ptp(positions[chrom]) >= _FEWEST_BASES
-    }
-    odd |= {names[role]: change.copies for role, change in found.changes.items() if change.germline}
+    """The chromosomes that have other copies in all cells, such as `21:3;X:1`.
+
+    `chrom_at` gives the name and the loci of a locus's chromosome.
+    """
+    sizes: Counter[tuple[str, int]] = Counter()
+    odd = {}
+    for event in array.events:
+        chrom, loci = chrom_at(event.start)
+        size, bases = loci.stop - loci.start, position[loci.stop - 1] - position[loci.start]
+        if event.germline and event.copies != 2 and chrom not in ("X", "Y", "Z", "W", "XY"):
+            sizes[chrom, event.copies] += event.size
+            if (
+                sizes[chrom, event.copies] >= WHOLE * size
+                and size >= _FEWEST_MARKERS
+                and bases >= _FEWEST_BASES
+            ):
+                odd[chrom] = event.copies
+    odd |= {chrom_at(change.start)[0]: change.copies for change in array.changes if change.germline}
     return ";".join(f"{chrom}:{copies}" for chrom, copies in odd.items()) or None

@@ -1,316 +1,274 @@
-"""Long stretches of one array that have other copies, in all of its cells or in some.
+"""Cutting one array's genome into long stretches, each with one level and one imbalance.
 
-This is the emission model with a fraction: a stretch has a and b copies of the two haplotypes in
-a share f of the cells, which sets both its LRR and how far its heterozygotes lie from one half.
+Nothing here knows copy numbers: a stretch is kept apart because its signals differ.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from gflflow.likelihood import priors
-from gflflow.likelihood.changes import change_points, histograms, standardized
-from gflflow.likelihood.emission import BAF_VALUES, IMBALANCES, imbalance_table
-from gflflow.likelihood.merge import segment_sums
-from gflflow.likelihood.models import Levels, Noise
-from gflflow.normalize.noise import MAD_TO_SD, median, weighted_quantile
+from gflflow.model import bands, priors
+from gflflow.model.emission import Summary
+from gflflow.model.equations import baf_profiles
+from gflflow.model.parameters import T_SCALE, Markers, Noise
+from gflflow.model.plain import baf_density
+from gflflow.normalize.changes import merge_blocks
+from gflflow.normalize.contigs import Contig
+from gflflow.normalize.waves import Waves, levels_under_waves, measure_waves
+from gflflow.spans import expand
 
-_CLIP = 1.5  # of LRR: below it there is hardly any DNA
-_SHORTEST = 4
-_WAVELENGTH = 512  # markers
-# The share of a matched normal's heterozygotes that truly are.
-_KNOWN = 0.99
-_MIDDLE = np.abs(BAF_VALUES - 0.5) < 0.4
-# In a germline sample, an imbalance must be this many SDs of the heterozygotes. Below `_PLAIN`
-# of them it must also beat a noisy stretch, whose one band is wider by a factor with this log SD.
-_FAINTEST, _PLAIN, _WIDTH_SD = 0.9, 2.0, 0.05
-_WIDTHS = np.arange(1, 1.55, 0.05)
-_NEAR = np.abs(BAF_VALUES - 0.5) < 0.3
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """`start` and `stop` count the markers that were scanned. A fraction of 0 is a steep wave."""
-
-    start: int
-    stop: int
-    haplotypes: tuple[int, int]
-    fraction: float
-    level: float  # mean LRR
-    n_markers: int = 0
-    n_heterozygous: int = 0
-    lrr_llr: float = 0.0
-    baf_llr: float = 0.0
-
-    @property
-    def copies(self) -> int:
-        return sum(self.haplotypes)
-
-    @property
-    def size(self) -> int:
-        return self.stop - self.start
-
-    @property
-    def germline(self) -> bool:
-        return self.fraction >= priors.GERMLINE_FRACTION
-
-    @property
-    def llr(self) -> float:
-        return self.lrr_llr + self.baf_llr
-
-    def changes(self, ploidy: int) -> bool:
-        """Whether it is more than a wave or a run of homozygosity."""
-        return bool(self.fraction) and not (self.copies == ploidy and self.germline)
-
-    def shared(self, other: "Stretch") -> int:
-        """The number of markers in both."""
-        return max(min(self.stop, other.stop) - max(self.start, other.start), 0)
+# Below this LRR there is hardly any DNA, and readings scatter widely.
+_FLOOR, _CEILING = -2.0, 4.0
+# In σ: how far a marker may stand out from those two places either side.
+_SPIKE = 2.5
+# An end may move this many markers at least and at most.
+_LEAST_REACH, _MOST_REACH = 48, 2000
+# BAF is imbalanced if that gains this log-likelihood.
+_IMBALANCED = 5.0
 
 
-@dataclass(frozen=True)
-class Piece:
-    """A contig, with what a normal cell has there."""
+class Genome:
+    """The map as the search sees it, with the marker model that weighs its readings.
 
-    start: int
-    stop: int
-    ploidy: int
-    levels: Levels
-    slack: float = 0.0  # SD of its normal level, where that is not known
-    blur: float = 0.0  # SD in BAF that its heterozygotes have beyond the autosomes'
-
-    @property
-    def size(self) -> int:
-        return self.stop - self.start
-
-
-@cache
-def _states(ploidy: int) -> tuple[np.ndarray, ...]:
-    """Each state's haplotypes, fraction, mean copies, column of imbalance and cost."""
-    kinds = priors.KINDS if ploidy == 2 else {(0, 0): 0.0, (2, 0): 0.0, (3, 0): 3.0}
-    grid = np.arange(200, 3, -1) / 200
-    pairs, fraction = np.repeat(list(kinds), len(grid), axis=0), np.tile(grid, len(kinds))
-    major, minor = (pairs * fraction[:, None] + np.outer(1 - fraction, [1, ploidy - 1])).T
-    imbalance = (major - minor) / np.maximum(major + minor, 1e-9) / 2 * (ploidy == 2)
-    column = np.rint(imbalance / IMBALANCES[1]).astype(int)
-    return pairs, fraction, major + minor, column, np.repeat(list(kinds.values()), len(grid))
-
-
-@lru_cache(maxsize=64)
-def _levels(levels: Levels, ploidy: int) -> np.ndarray:
-    """Each state's LRR."""
-    return np.maximum(levels.at(_states(ploidy)[2], ploidy), -_CLIP)
-
-
-@cache
-def _ambiguous(ploidy: int) -> np.ndarray:
-    """Two extra copies in some of the cells look like one extra copy in all of them."""
-    pairs, fraction = _states(ploidy)[:2]
-    return np.flatnonzero((pairs == (3, 1)).all(axis=1) & (fraction < priors.GERMLINE_FRACTION))
-
-
-class Scan:
-    """The segments of an array, and what each is. `codes` are BAF as bytes.
-
-    In a `tumor`, LRR alone can show an event in some of the cells, and the level of two copies
-    is found from the balanced segments. `matched` says that `codes` hold only the heterozygotes
-    of a matched normal. `cuts` must be change points, and `proposed` may be.
+    `breaks` are the loci that begin a chromosome, and `gaps` those that follow a gap in one.
     """
+
+    def __init__(self, markers: Markers, breaks: np.ndarray, gaps: np.ndarray) -> None:
+        self.markers, self.gaps = markers, gaps
+        self.breaks = np.union1d(breaks, [0, len(markers.scale)])
+        self.fixed = np.union1d(self.breaks, gaps)
+        steps = -(-np.diff(self.fixed) // bands.BLOCK)
+        part, step = expand(np.zeros_like(steps), steps)
+        self.grid = np.append(self.fixed[part] + bands.BLOCK * step, self.fixed[-1])
+        self.weight = (markers.response > 0) / markers.scale**2
+
+    @cached_property
+    def heterozygosity(self) -> np.ndarray:
+        return 2 * self.markers.frequency * (1 - self.markers.frequency)
+
+
+class Stretches(NamedTuple):
+    spans: np.ndarray
+    summary: Summary
+    waves: Waves
+
+    def on(self, contigs: Sequence[Contig]) -> np.ndarray:
+        """Flags those that lie on some contigs."""
+        edges = np.array([(contig.start, contig.stop) for contig in contigs], np.int64).ravel()
+        return edges.searchsorted(self.spans[:, 0], "right") % 2 == 1
+
+
+class Signal:
+    """One array's readings, summed over any spans. `codes` are BAF as bytes."""
 
     def __init__(
         self,
         lrr: np.ndarray,
         codes: np.ndarray,
         noise: Noise,
-        pieces: Sequence[Piece],
-        cuts: np.ndarray,
-        *,
-        tumor: bool = False,
-        matched: bool = False,
-        proposed: np.ndarray | None = None,
+        genome: Genome,
+        heterozygosity: np.ndarray | None = None,
     ) -> None:
-        self.codes, self.noise, self.pieces, self.tumor = codes, noise, pieces, tumor
-        self.z = standardized(lrr, _CLIP, noise.sigma)
-        self.table = imbalance_table(noise, _KNOWN if matched else priors.SEARCH_HETEROZYGOSITY)
-        self.wobble = max(self._wobble(), priors.LEAST_WOBBLE)
-        bounds = np.array([(p.start, p.stop, p.ploidy) for p in pieces]).reshape(-1, 3)
-        # The two sides of a change point lie on the same wave.
-        step = self.wobble / noise.sigma / (1 if tumor else np.sqrt(2))
-        self.spans, self.piece_of = change_points(
-            self.z, codes, self.table.coarse, step, bounds, cuts, proposed
-        )
-        self.baseline = self._balanced_level() if tumor else 0.0
+        self.codes, self.noise, self.genome = codes, noise, genome
+        self.heterozygosity = genome.heterozygosity if heterozygosity is None else heterozygosity
+        self.lrr = _without_spikes(lrr, noise.sigma)
+        weight = genome.weight * ~np.isnan(lrr)
+        self._weights, self._sums = np.zeros((2, len(lrr) + 1))
+        np.cumsum(weight, dtype=float, out=self._weights[1:])
+        np.cumsum(weight * np.fmax(self.lrr, np.float32(_FLOOR)), dtype=float, out=self._sums[1:])
+        self.block_profiles = self._read(genome.grid[:-1], genome.grid[1:])
 
-    def events(self) -> list[list[Stretch]]:
-        """Each piece's stretches. Neighbors of one kind and about one fraction are joined.
+    def sums(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From each edge to the next: the markers' weights, and their weighted LRR."""
+        return np.diff(self._weights[edges]), np.diff(self._sums[edges])
 
-        Outside a tumor, a short event may lie inside a long one. It then comes after that one, and
-        its level is against that one's.
-        """
-        found: list[list[Stretch]] = [[] for _ in self.pieces]
-        counts, means, _, profiles = self._summaries(self.spans)
-        # No state can do better than the best imbalance and a perfect level.
-        best = profiles.max(axis=1) + 0.5 * means**2 / self._error(counts)
-        for k in np.flatnonzero((best >= priors.EVENT_COST) & (counts >= _SHORTEST)):
-            piece, own = int(self.piece_of[k]), found[self.piece_of[k]]
-            if event := self.judge(piece, *self.spans[k].tolist()):
-                self._add(piece, own, event)
-        return [_nested(own) for own in found]
+    def profiles(self, edges: np.ndarray) -> np.ndarray:
+        """From each edge to the next. Only the blocks that an edge cuts are read again."""
+        grid, starts, stops = self.genome.grid, edges[:-1], edges[1:]
+        low, high = grid.searchsorted(starts), grid.searchsorted(stops, "right") - 1
+        head = np.minimum(grid[low], stops)
+        found = self._read(starts, head) + self._read(np.maximum(grid[high], head), stops)
+        for k in np.flatnonzero(low < high):
+            found[k] += self.block_profiles[low[k] : high[k]].sum(axis=0)
+        return found
 
-    def _add(self, piece: int, own: list[Stretch], event: Stretch) -> None:
-        step = self.pieces[piece].levels.loss / 2
-        for k in range(len(own) - 1, max(len(own) - (1 if self.tumor else 8), 0) - 1, -1):
-            if _alike(own[k], event, step):
-                joined = self.judge(piece, own[k].start, event.stop)
-                if joined and joined.copies == event.copies:
-                    own[k] = joined
-                    return
-            if joined := self._one_imbalance(piece, own[k], event):
-                own[k] = joined
-                return
-        own.append(event)
+    def summary(self, edges: np.ndarray, waves: Waves) -> Summary:
+        """From each edge to the next, by its mean alone. Over a long span waves partly cancel."""
+        weights, sums = self.sums(edges)
+        count = np.maximum(weights, 1e-9)
+        shared = waves.sd**2 / (1 + np.diff(edges) / (2 * waves.length)) + waves.chromosome_sd**2
+        return Summary(sums / count, waves.sigma**2 / count, shared, weights, self.profiles(edges))
 
-    def _one_imbalance(self, piece: int, left: Stretch, right: Stretch) -> Stretch | None:
-        """Two mosaic neighbors as one, if BAF agrees and a wave could be all that differs."""
-        mosaic = all(one.fraction and not one.germline for one in (left, right))
-        if mosaic and _near(left, right) and abs(left.level - right.level) < 4 * self.wobble:
-            joined = self.judge(piece, left.start, right.stop)
-            if joined and joined.baf_llr > left.baf_llr + right.baf_llr - priors.EVENT_COST:
-                return joined
-        return None
-
-    def judge(
-        self,
-        piece: int,
-        start: int,
-        stop: int,
-        least: float = priors.EVENT_COST,
-        kinds: Sequence[tuple[int, int]] | None = None,
-        shown_in_parts: bool = False,
-    ) -> Stretch | None:
-        """What a span most likely is, among `kinds`, if `least` nats say that it is not normal."""
-        where = self.pieces[piece]
-        (count,), (mean,), (hets,), (profile,) = self._summaries(np.array([[start, stop]]))
-        pairs, fraction, copies, column, cost = _states(where.ploidy)
-        level = _levels(where.levels, where.ploidy)
-        error = self._error(count) + where.slack**2
-        variance = error + (priors.MARKER_RESPONSE_SD * level) ** 2
-        from_lrr = 0.5 * (
-            mean**2 / error - (mean - level) ** 2 / variance - np.log(variance / error)
-        )
-        floor = priors.LEAST_IMBALANCE * np.sqrt(least / priors.EVENT_COST)
-        sd = np.hypot(self.noise.baf_sd, where.blur)
-        floor = sd * (floor if self.tumor or shown_in_parts else _FAINTEST)
-        profile = profile * (where.ploidy == 2)
-        from_baf = np.where(floor > IMBALANCES, np.minimum(profile, 0), profile)[column]
-        shown = IMBALANCES[profile.argmax()]
-        if not self.tumor and from_baf.max() > 0 and shown < _PLAIN * sd:
-            doubt = self._noisy(start, stop, sd) if shown >= floor else np.inf
-            from_baf = np.minimum(from_baf, np.maximum(from_baf - doubt, 0))
-        # Where there is hardly any DNA, BAF is noise.
-        edge = -priors.DARK_EDGE * where.levels.loss
-        from_baf[level <= edge] = max(profile.max(), 0) * (mean < edge / 2)
-        score = from_lrr + from_baf - cost
-        if not self.tumor:  # Otherwise a wave would be an event in some of the cells.
-            score[(fraction < 1) & (from_baf < least)] = -np.inf
-            score[_ambiguous(where.ploidy)] = -np.inf
-        if kinds is not None:
-            score[~(pairs[:, None] == kinds).all(axis=2).any(axis=1)] = -np.inf
-        k = int(score.argmax())
-        missing = np.isnan(self.z[start:stop])
-        if missing.all():
-            return None
-        ends = int(start + missing.argmin()), int(stop - missing[::-1].argmin())
-        seen = mean, int(count), hets
-        if score[k] >= least:
-            llrs = float(from_lrr[k]), float(from_baf[k])
-            return Stretch(*ends, tuple(pairs[k].tolist()), float(fraction[k]), *seen, *llrs)
-        whole = (fraction == 1) & (np.abs(copies - where.ploidy) == 1) & (level * mean > 0)
-        refuted = whole.any() and from_baf[whole].max() < -least and mean**2 / error > 2 * least
-        is_wave = refuted and not self.tumor and kinds is None
-        return Stretch(*ends, (1, 1), 0.0, *seen) if is_wave else None
-
-    def _error(self, count: np.ndarray) -> np.ndarray:
-        """The variance of a normal span's mean. Over a long one, waves partly cancel."""
-        waves = self.wobble**2 / (1 + count / _WAVELENGTH)
-        return self.noise.sigma**2 / count + np.maximum(waves, priors.LEAST_WOBBLE**2)
-
-    def _noisy(self, start: int, stop: int, usual: float) -> float:
-        """The log odds that a span's heterozygotes are one band, but shifted or wider."""
-        counts = np.bincount(self.codes[start:stop], minlength=len(_NEAR))[_NEAR]
-        offset = BAF_VALUES[_NEAR] - 0.5
-        shift = np.sum(counts * offset) / max(counts.sum(), 1)
-
-        def band(distance: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
-            return (1 + (distance / sd) ** 2 / 7) ** -4 / sd
-
-        def fit(distance: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
-            stray = priors.STRAY * band(offset, priors.STRAY_SD)
-            return np.sum(counts * np.log(band(distance, sd) + stray), axis=-1)
-
-        wider = fit(offset - shift, usual * _WIDTHS[:, None])
-        wider -= 0.5 * (np.log(_WIDTHS) / _WIDTH_SD) ** 2
-        return max(float(wider.max() - fit(offset, self.noise.baf_sd)), 0.0)
-
-    def imbalances(self, spans: np.ndarray) -> np.ndarray:
-        """The log-likelihood of each of IMBALANCES over some spans together."""
-        return self._summaries(spans)[3].sum(axis=0)
-
-    def _summaries(self, spans: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Each span's markers, mean LRR, heterozygotes and log-likelihood of each imbalance."""
-        counts, sums, bins = histograms(self.z, self.codes, spans)
-        counts = np.maximum(counts, 1)
-        means = sums / counts * self.noise.sigma - getattr(self, "baseline", 0.0)
-        return counts, means, bins[:, _MIDDLE].sum(axis=1).astype(int), bins @ self.table.fine
-
-    def _balanced_level(self) -> float:
-        diploid = np.array([piece.ploidy == 2 for piece in self.pieces], bool)[self.piece_of]
-        if not diploid.any():
-            return 0.0
-        counts, means, _, profiles = self._summaries(self.spans[diploid])
-        if not profiles.any():
-            return weighted_quantile(means, counts)
-        shift = IMBALANCES[profiles.argmax(axis=1)]
-        slack = priors.LEAST_IMBALANCE * self.noise.baf_sd
-        balanced = shift <= max(weighted_quantile(shift, counts, 0.1), slack)
-        # Four copies are balanced too, so the baseline is the lowest level of any size.
-        low = weighted_quantile(means[balanced], counts[balanced], 0.2)
-        normal = balanced & (np.abs(means - low) < priors.GAIN_RESPONSE / 3)
-        return float(np.average(means[normal], weights=counts[normal]))
-
-    def _wobble(self) -> float:
-        """The SD of waves, from differences between blocks, which long events hardly affect."""
-        some = self.z[: 2**17]
-        counts, sums = segment_sums(some, np.arange(0, len(some), 128))
-        means, counts = sums[counts > 0] / counts[counts > 0], counts[counts > 0]
-        if len(means) < 14:
-            return 0.0
-        variance = (MAD_TO_SD * median(np.abs(means[4:] - means[:-4]))) ** 2 / 2
-        return self.noise.sigma * float(np.sqrt(max(variance - 1 / median(counts), 0)))
+    def _read(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        spans = np.column_stack([np.zeros_like(starts), starts, stops])
+        noise, markers = Noise.stack([self.noise]), self.genome.markers
+        return baf_profiles(self.codes[None], spans, markers, noise, self.heterozygosity)
 
 
-def _nested(events: list[Stretch]) -> list[Stretch]:
-    found = []
-    for event in events:
-        hosts = [e for e in events if e.start < event.start and event.stop < e.stop]
-        found.append(replace(event, level=event.level - hosts[-1].level) if hosts else event)
-    return found
+def _without_spikes(lrr: np.ndarray, sigma: float) -> np.ndarray:
+    """Lone outliers, and pairs of them, are pulled in toward their neighbors."""
+    y, slack = lrr.clip(np.float32(_FLOOR), np.float32(_CEILING)), np.float32(_SPIKE * sigma)
+    low, high = np.minimum(y[:-4], y[4:]) - slack, np.maximum(y[:-4], y[4:]) + slack
+    inner = y[2:-2]
+    np.copyto(inner, low, where=inner < low)
+    np.copyto(inner, high, where=inner > high)
+    return y
 
 
-def _near(left: Stretch, right: Stretch) -> bool:
-    """What lies between may be a run of homozygosity, which shows no imbalance."""
-    return right.start - left.stop <= priors.DEAF_STRETCH / 4 * (right.stop - left.start)
+def array_waves(signal: Signal) -> Waves:
+    genome = signal.genome
+    weights, sums = signal.sums(genome.grid)
+    usual = float(np.median(weights[weights > 0])) if weights.any() else 1.0
+    full = np.flatnonzero(weights > usual / 2)
+    chromosome = genome.breaks.searchsorted(genome.grid[full], "right")
+    return measure_waves(sums[full] / weights[full], chromosome, usual, signal.noise.sigma)
 
 
-def _alike(left: Stretch, right: Stretch, step: float) -> bool:
-    """Whether they may be one event. Levels that are a `step` apart are not one."""
-    short = min(left.n_heterozygous, right.n_heterozygous) < 20
-    short = short and (abs(left.level - right.level) < step or not left.copies)
-    similar = abs(left.fraction - right.fraction) < 1 - priors.GERMLINE_FRACTION
-    return (
-        _near(left, right)
-        and left.copies == right.copies
-        and left.fraction * right.fraction > 0
-        and (short or similar)
+def find_stretches(
+    signal: Signal, unsure: dict[int, float] | None = None, proposed: np.ndarray | None = None
+) -> Stretches:
+    """The stretches that cover the genome. Those whose LRR a wave explains have the level 0.
+
+    `unsure` gives the SD of the normal level of some chromosomes, by their first locus.
+    `proposed` are further loci at which a stretch may begin.
+    """
+    genome, waves = signal.genome, array_waves(signal)
+    edges = _merged(signal, genome.grid, signal.block_profiles, waves)
+    if proposed is not None:
+        edges = np.union1d(edges, proposed)
+    # A block that straddles a change is a segment until the ends on both sides have moved.
+    for _ in range(2):
+        edges = _moved(signal, _moved(signal, edges, 0), 1)
+        edges = _merged(signal, edges, signal.profiles(edges), waves)
+
+    levels, variance, shared, weights, profiles = signal.summary(edges, waves)
+    error = variance + shared
+    kept, firsts = np.ones(len(levels), bool), edges.searchsorted(genome.breaks)
+    for start, sd in (unsure or {}).items():
+        error[edges.searchsorted(start)] += sd**2
+    for k in np.flatnonzero(np.diff(firsts) > 1):
+        some, own = slice(firsts[k], firsts[k + 1]), edges[firsts[k] : firsts[k + 1] + 1]
+        offset = np.hypot(waves.chromosome_sd, (unsure or {}).get(own[0], 0))
+        level, covariance = _levels(signal, own, waves)
+        fixed = np.isin(own[1:-1], genome.gaps)
+        found = _simplified(level, covariance + offset**2, profiles[some], weights[some], fixed)
+        kept[some], levels[some], error[some] = found
+    starts = np.flatnonzero(kept)
+    edges, weights = np.append(edges[starts], edges[-1]), np.add.reduceat(weights, starts)
+    variance = np.minimum(signal.noise.sigma**2 / np.maximum(weights, 1e-9), error[starts])
+    summary = Summary(
+        levels[starts],
+        variance,
+        error[starts] - variance,
+        weights,
+        np.add.reduceat(profiles, starts),
     )
+    measured = weights > 0
+    return Stretches(
+        np.column_stack([edges[:-1], edges[1:]])[measured], summary.at(measured), waves
+    )
+
+
+def _merged(signal: Signal, edges: np.ndarray, profiles: np.ndarray, waves: Waves) -> np.ndarray:
+    """The edges that are worth keeping if the waves are faint."""
+    precision, sums = (one[:, None] / waves.sigma**2 for one in signal.sums(edges))
+    fixed = np.isin(edges[:-1], signal.genome.fixed, kind="table")
+    kept = merge_blocks(precision, sums, priors.LEAST_WAVE_SD, profiles, fixed, priors.CHANGE_COST)
+    return np.append(edges[kept], edges[-1])
+
+
+def _moved(signal: Signal, edges: np.ndarray, parity: int) -> np.ndarray:
+    """Move every other free edge to where the likelihoods of its two segments cross."""
+    free = np.flatnonzero(~np.isin(edges, signal.genome.fixed))
+    free = free[free % 2 == parity]
+    if not len(free):
+        return edges
+    weights, sums = signal.sums(edges)
+    level, profiles = sums / np.maximum(weights, 1e-9), signal.profiles(edges)
+    column, sizes, noise = profiles.argmax(axis=1), np.diff(edges), signal.noise
+    # A step in LRR that waves could match says little about where the edge is.
+    step = level[free] - level[free - 1]
+    trust = step**4 / (step**4 + (4 * priors.LEAST_WAVE_SD) ** 4)
+    apart = profiles[free, column[free]] - profiles[free, column[free - 1]]
+    per_marker = apart / sizes[free] + trust * step**2 / (2 * noise.sigma**2)
+    reach = np.clip(2 * priors.CHANGE_COST / (per_marker + 1e-9), _LEAST_REACH, _MOST_REACH)
+    low = np.maximum(edges[free] - reach.astype(int), edges[free - 1] + 1)
+    high = np.minimum(edges[free] + reach.astype(int), edges[free + 1] - 1)
+    which, loci = expand(low, high)
+    markers, codes = signal.genome.markers.at(loci), signal.codes[loci]
+    variance = (T_SCALE * noise.sigma * markers.scale) ** 2
+
+    def log_likelihood(segment: np.ndarray) -> np.ndarray:
+        lrr = bands.t_density(signal.lrr[loci] - level[segment], variance, priors.READING_DF)
+        baf = baf_density(codes, column[segment], markers, noise, signal.heterozygosity[loci])
+        weight = trust[which] * (markers.response > 0)
+        return np.nan_to_num(np.log(lrr)) * weight + np.log(baf + priors.UNRESPONSIVE)
+
+    gain = np.cumsum(np.r_[0, log_likelihood(free[which] - 1) - log_likelihood(free[which])])
+    moved, bounds = edges.copy(), np.r_[0, np.cumsum(high - low)]
+    moved[free] = low + [gain[a : b + 1].argmax() for a, b in pairwise(bounds.tolist())]
+    return moved
+
+
+def _levels(signal: Signal, edges: np.ndarray, waves: Waves) -> tuple[np.ndarray, np.ndarray]:
+    """The levels between the edges of one chromosome, and their covariance."""
+    grid, gaps = signal.genome.grid, signal.genome.gaps
+    cuts = np.union1d(grid[slice(*grid.searchsorted(edges[[0, -1]]))], edges)
+    weights, sums = signal.sums(cuts)
+    # The wave on one side of a gap says nothing of the other.
+    place = (cuts[:-1] + cuts[1:]) / 2 + 10 * waves.length * gaps.searchsorted(cuts[:-1], "right")
+    means, segment = sums / np.maximum(weights, 1e-9), edges.searchsorted(cuts[:-1], "right") - 1
+    return levels_under_waves(means, weights / waves.sigma**2, place, segment, waves)
+
+
+def _simplified(
+    level: np.ndarray,
+    covariance: np.ndarray,
+    profiles: np.ndarray,
+    weights: np.ndarray,
+    fixed: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Join neighbors and set levels to zero, the cheapest first, while that costs little.
+
+    Each is a constraint c′θ = 0, on which the levels θ are then conditioned. Returns which segments
+    still begin a stretch, with their levels and variances. `fixed` boundaries are never removed.
+    """
+    count = len(level)
+    first, profiles, variance = np.arange(count), profiles.copy(), np.diag(covariance).copy()
+    peak, free = profiles.max(axis=1), np.ones(count, bool)
+    even = [bands.BALANCED, bands.ONE_HAPLOTYPE]
+    uneven = peak - profiles[:, even].max(axis=1) >= _IMBALANCED
+    # Where most of a chromosome is imbalanced, only what is plainly not can show where zero is.
+    usual = profiles[uneven].sum(axis=0).argmax() if weights @ uneven > weights.sum() / 2 else None
+    while True:
+        a, b, own = first[:-1], first[1:], np.diag(covariance)
+        variance = np.where(free, own, variance)
+        apart = (level[a] - level[b]) ** 2 / (2 * (own[a] + own[b] - 2 * covariance[a, b]) + 1e-9)
+        apart += peak[a] + peak[b] - (profiles[a] + profiles[b]).max(axis=1)
+        # The level of an imbalanced stretch tells its type, however near to zero it is.
+        may_vanish = free[first] & (
+            peak[first] - profiles[first][:, even].max(axis=1) < _IMBALANCED
+        )
+        if usual is not None:
+            may_vanish &= profiles[first, bands.BALANCED] - profiles[first, usual] > _IMBALANCED
+        moved = np.where(may_vanish, level[first] ** 2 / (2 * own[first] + 1e-9), np.inf)
+        losses = np.r_[np.where(fixed[b - 1], np.inf, apart), moved]
+        k = int(losses.argmin())
+        if losses[k] >= priors.CHANGE_COST:
+            return np.isin(np.arange(count), first), level * free, variance
+        if k < len(a):
+            one, other = a[k], b[k]
+            with_it, seen = covariance[one] - covariance[other], level[one] - level[other]
+            spread = with_it[one] - with_it[other]
+            profiles[one] += profiles[other]
+            peak[one], free[one] = profiles[one].max(), free[one] and free[other]
+            variance[one], first = min(variance[one], variance[other]), np.delete(first, k + 1)
+        else:
+            one = first[k - len(a)]
+            with_it, seen, spread, free[one] = covariance[one], level[one], own[one], False
+        if spread > 1e-12:
+            level = level - with_it * (seen / spread)
+            covariance = covariance - np.outer(with_it, with_it / spread)

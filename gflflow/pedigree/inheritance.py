@@ -1,12 +1,11 @@
-"""The model of inheritance, as tables over each person's state.
+"""The model of inheritance.
 
-A haplotype has 0 to 2 copies, or 0 to 3, and a diploid's state is its unordered pair. Someone
-with one haplotype has the state of the homozygote, because both pass on the same allele. Someone
-of unknown sex has no children, so their state is simply their total copy number.
+A person's state is the allele on the haplotype from their father and that on the one from their
+mother. An allele is a number of copies, so a haplotype that someone's sex lacks has allele 0.
+Tables have the regions along their last axis.
 """
 
-from functools import lru_cache
-from itertools import combinations_with_replacement, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +23,6 @@ RECEIVES = {
     "Z": {MALE: (True, True), FEMALE: (True, False)},
     "W": {MALE: (False, False), FEMALE: (False, True)},
 }
-
-
-def pairs_of(alleles: int) -> list[tuple[int, ...]]:
-    """The states, where a haplotype has fewer than `alleles` copies."""
-    return list(combinations_with_replacement(range(alleles), 2))
 
 
 def receives(linkage: str, sex: int) -> tuple[bool, bool]:
@@ -57,65 +51,45 @@ def complete_couples(pedigree: Pedigree, linkage: str) -> tuple[list[int], list[
     return father, mother, sex
 
 
-@lru_cache
-def copy_numbers(linkage: str, alleles: int) -> np.ndarray:
-    """The total copy number of each [sex, state]."""
-    pairs = pairs_of(alleles)
-    table = np.minimum(np.tile(np.arange(len(pairs)), (3, 1)), 2 * alleles - 2)
-    for sex, (from_father, from_mother) in RECEIVES[linkage].items():
-        table[sex] = [from_father * a + from_mother * b for a, b in pairs]
-    return table
+def received(linkage: str, sex: np.ndarray) -> np.ndarray:
+    """The chance that each person has a haplotype from each parent, as [person, side]."""
+    male, female = (np.array(RECEIVES[linkage][one], float) for one in (MALE, FEMALE))
+    return np.array([(male + female) / 2, male, female])[sex]
 
 
-@lru_cache
-def _conception(linkage: str, n: int) -> np.ndarray:
-    """[sex, sperm, egg, state, 1 + origin]: the chance of a state, and of it with each origin.
+class Gametes(NamedTuple):
+    """Chances as [child, side, the parent's state, allele, region]. The last three are parts of
+    the first."""
 
-    A gamete is numbered by its allele, plus the number `n` of alleles if it has just mutated.
+    chance: np.ndarray  # of the allele that the child gets
+    paternal: np.ndarray  # and that it is from the parent's own father
+    inherited: np.ndarray  # and that it is a variant which the parent has
+    new: np.ndarray  # and that it is a variant which has just arisen
+
+
+def gametes(has: np.ndarray, paternal: np.ndarray, alleles: int, rate: float) -> Gametes:
+    """`has` is as from `received`, and `paternal[child, side, region]` the chance that the
+    parent passes on their own father's haplotype. An allele mutates to any other with this `rate`.
     """
-    pairs, kinds = pairs_of(n), range(2 * n)
-    table = np.zeros((3, 2 * n, 2 * n, len(pairs), 1 + len(ORIGINS)))
-    for (sex, received), sperm, egg in product(RECEIVES[linkage].items(), kinds, kinds):
-        gametes = [gamete for gamete, has in zip((sperm, egg), received, strict=True) if has]
-        alleles = [gamete % n for gamete in gametes]
-        outcome = [0]
-        paternal = received[0] and sperm % n != REFERENCE
-        maternal = received[1] and egg % n != REFERENCE
-        if any(gamete >= n and gamete % n != REFERENCE for gamete in gametes):
-            outcome.append(1 + ORIGINS.index("de_novo"))
-        elif paternal or maternal:
-            origin = "both" if paternal and maternal else "paternal" if paternal else "maternal"
-            outcome.append(1 + ORIGINS.index(origin))
-        state = pairs.index((min(alleles, default=0), max(alleles, default=0)))
-        table[sex, sperm, egg, state, outcome] = 1
-        table[0, sperm, egg, sum(alleles), outcome] += 0.5
-    return table
+    same = np.eye(alleles)
+    first, second = same.repeat(alleles, axis=0), np.tile(same, (alleles, 1))  # [state, allele]
+    share, has = paternal[:, :, None, None, :], has[:, :, None, None, None]
+    variant = (np.arange(alleles) != REFERENCE)[:, None]
+
+    def mutated(before: np.ndarray) -> np.ndarray:
+        return (1 - before) * (rate / (alleles - 1))
+
+    from_first = has * share * ((1 - rate) * first + mutated(first))[..., None]
+    before = share * first[..., None] + (1 - share) * second[..., None]
+    kept, changed = has * (1 - rate) * before, has * mutated(before)
+    return Gametes(
+        kept + changed + (1 - has) * same[0, :, None], from_first, kept * variant, changed * variant
+    )
 
 
-def _condition(joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    chance = np.ascontiguousarray(joint[..., 0])
-    return chance, joint[..., 1:] / np.where(chance > 0, chance, 1)[..., None]
-
-
-@lru_cache
-def transmission(linkage: str, de_novo_rate: float, alleles: int) -> tuple[np.ndarray, np.ndarray]:
-    """P(child | parents) as [sex, (father, mother, child)], and P(origin | all three)."""
-    pairs = pairs_of(alleles)
-    gamete = np.zeros((len(pairs), 2 * alleles))
-    for state, pair in enumerate(pairs):
-        for allele, becomes in product(pair, range(alleles)):
-            if becomes == allele:
-                gamete[state, allele] += (1 - de_novo_rate) / 2
-            else:
-                gamete[state, alleles + becomes] += de_novo_rate / 2 / (alleles - 1)
-    joint = np.einsum("fa,sabco->sfbco", gamete, _conception(linkage, alleles))
-    joint = np.einsum("mb,sfbco->sfmco", gamete, joint)
-    return _condition(joint.reshape(3, len(pairs) ** 3, -1))
-
-
-def founders(linkage: str, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """P(state) as [region, sex, state] under Hardy-Weinberg, and P(origin | state)."""
-    alleles = frequency.shape[1]
-    unmutated = _conception(linkage, alleles)[:, :alleles, :alleles]
-    pairs = frequency[:, :, None] * frequency[:, None, :]
-    return _condition(np.tensordot(pairs, unmutated, axes=([1, 2], [1, 2])))
+def founder_haplotypes(has: np.ndarray, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chance of each [founder, side, allele, region], and the part that is a variant."""
+    alleles, has = np.arange(frequency.shape[1])[:, None], has[:, :, None, None]
+    return has * frequency.T + (1 - has) * (alleles == 0), has * frequency.T * (
+        alleles != REFERENCE
+    )

@@ -14,7 +14,7 @@ import numpy as np
 
 from gflflow.jit import kernel
 
-MAX_TIES = 6  # A table over seven people has 280,000 entries.
+MAX_TIES = 6
 TINY = 1e-300
 
 
@@ -136,11 +136,16 @@ def _rescale(table: np.ndarray, total: np.ndarray) -> None:
 
 
 @kernel
+def _members(trio: int, n: int) -> tuple[int, int, int]:
+    """The states of the father, the mother and the child."""
+    return trio // (n * n), trio // n % n, trio % n
+
+
+@kernel
 def _multiply(
     plan: Plan,
     step: int,
-    sex: np.ndarray,
-    transmission: np.ndarray,
+    gametes: np.ndarray,
     evidence: np.ndarray,
     up: np.ndarray,
     table: np.ndarray,
@@ -148,14 +153,19 @@ def _multiply(
     total: np.ndarray,
 ) -> None:
     """Fill a step's table with its person's evidence times its trios and messages."""
-    own = evidence[plan.person[step]]
+    person, n, alleles = plan.person[step], gametes.shape[2], gametes.shape[3]
     for entry in range(len(table)):
-        chance = 1.0
-        for k in range(plan.trio_bounds[step], plan.trio_bounds[step + 1]):
-            chance *= transmission[sex[plan.trios[k, 0]], plan.maps[plan.trios[k, 1] + entry]]
-        state = entry % len(own)
+        state = entry % n
         for region in range(len(total)):
-            table[entry, region] = chance * own[state, region]
+            table[entry, region] = evidence[person, state, region]
+    for k in range(plan.trio_bounds[step], plan.trio_bounds[step + 1]):
+        child = plan.trios[k, 0]
+        for entry in range(len(table)):
+            father, mother, state = _members(plan.maps[plan.trios[k, 1] + entry], n)
+            sperm, egg = state // alleles, state % alleles
+            for region in range(len(total)):
+                chance = gametes[child, 0, father, sperm, region]
+                table[entry, region] *= chance * gametes[child, 1, mother, egg, region]
     first = plan.source_bounds[step]
     for k in range(first, plan.source_bounds[step + 1]):
         if k > first + 1:  # The product over a large sibship would underflow.
@@ -171,24 +181,22 @@ def _multiply(
 
 @kernel
 def peel(
-    plan: Plan,
-    sex: np.ndarray,
-    transmission: np.ndarray,
-    origin_given_trio: np.ndarray,
-    evidence: np.ndarray,
+    plan: Plan, gametes: np.ndarray, evidence: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From evidence[person, state, region]: posteriors of states and origins, and log evidence."""
+    """From evidence[person, state, region] and `inheritance.Gametes.chance`: the posterior of each
+    state, that of each [child, side, parent's state, child's state, region], and the log evidence.
+    """
     people, n, regions = evidence.shape
     bounds = plan.message_bounds
     up, down = np.zeros((bounds[-1], regions)), np.zeros((bounds[-1], regions))
     scratch = np.empty((plan.largest_table, regions))
     total, log_evidence, unused = np.empty(regions), np.zeros(regions), np.zeros(regions)
-    states, origins = np.zeros(evidence.shape), np.zeros((people, 4, regions))
+    states, meioses = np.zeros(evidence.shape), np.zeros((people, 2, n, n, regions))
 
     for step in range(people):
         message = up[bounds[step] : bounds[step + 1]]
         table = scratch[: n * len(message)]
-        _multiply(plan, step, sex, transmission, evidence, up, table, log_evidence, total)
+        _multiply(plan, step, gametes, evidence, up, table, log_evidence, total)
         for entry in range(len(table)):
             row = entry // n
             for region in range(regions):
@@ -200,7 +208,7 @@ def peel(
     for step in range(people - 1, -1, -1):
         message = down[bounds[step] : bounds[step + 1]]
         table = scratch[: n * len(message)]
-        _multiply(plan, step, sex, transmission, evidence, up, table, unused, total)
+        _multiply(plan, step, gametes, evidence, up, table, unused, total)
         for entry in range(len(table) if len(message) > 1 else 0):  # A root gets no message.
             row = entry // n
             for region in range(regions):
@@ -214,12 +222,11 @@ def peel(
         for k in range(plan.trio_bounds[step], plan.trio_bounds[step + 1]):
             child = plan.trios[k, 0]
             for entry in range(len(table)):
-                for origin in range(4):
-                    trio = plan.maps[plan.trios[k, 1] + entry]
-                    chance = origin_given_trio[sex[child], trio, origin]
-                    if chance > 0:
-                        for region in range(regions):
-                            origins[child, origin, region] += chance * table[entry, region]
+                father, mother, state = _members(plan.maps[plan.trios[k, 1] + entry], n)
+                for region in range(regions):
+                    meioses[child, 0, father, state, region] += table[entry, region]
+                for region in range(regions):
+                    meioses[child, 1, mother, state, region] += table[entry, region]
         for k in range(plan.source_bounds[step], plan.source_bounds[step + 1]):
             source = plan.sources[k, 0]
             sent = up[bounds[source] : bounds[source + 1]]
@@ -231,4 +238,4 @@ def peel(
             for row in range(len(reply)):
                 for region in range(regions):
                     reply[row, region] /= max(sent[row, region], TINY)
-    return states, origins, log_evidence
+    return states, meioses, log_evidence

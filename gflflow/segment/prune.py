@@ -3,7 +3,7 @@
 import numpy as np
 
 from gflflow.jit import kernel
-from gflflow.likelihood.merge import segment_sums, uint64
+from gflflow.normalize.changes import segment_sums
 
 # A jump smaller than this many σ is the solver's rounding.
 _NEGLIGIBLE = 0.01
@@ -14,37 +14,26 @@ def jumps(y: np.ndarray, beta: np.ndarray, smallest: float) -> tuple[np.ndarray,
 
     Across unmeasured markers, the jump is put where the fit is steepest.
     """
-    where, size = np.empty(len(y) + 1, np.int64), np.empty(len(y) + 1)
-    count = _find_jumps(y, beta, smallest, np.empty(len(y) + 1, np.uint32), where, size)
+    where, size = np.empty(len(y), np.int64), np.empty(len(y))
+    count = _find_jumps(y, beta, smallest, where, size)
     return where[:count], size[:count]
 
 
 @kernel
 def _find_jumps(
-    y: np.ndarray,
-    beta: np.ndarray,
-    smallest: float,
-    before: np.ndarray,
-    where: np.ndarray,
-    size: np.ndarray,
+    y: np.ndarray, beta: np.ndarray, smallest: float, where: np.ndarray, size: np.ndarray
 ) -> int:
-    """`before` is room for the measured marker before each jump."""
-    count = last = uint64(0)
-    while last < uint64(len(y)) and y[last] != y[last]:
-        last += uint64(1)
-    # This selects without a branch, which would be mispredicted.
-    for j in range(last + uint64(1), uint64(len(y))):
-        measured = uint64(y[j] == y[j])
-        where[count], before[count] = j, last
-        count += measured & uint64(bool(abs(beta[j] - beta[last]) > smallest))
-        last ^= (j ^ last) & (uint64(0) - measured)
-    for i in range(count):
-        steepest = stop = where[i]
-        size[i] = abs(beta[stop] - beta[before[i]])
-        for j in range(before[i] + 1, stop):
-            if abs(beta[j] - beta[j - 1]) > abs(beta[steepest] - beta[steepest - 1]):
+    count, last = 0, -1
+    for j in range(len(y)):
+        if y[j] == y[j]:
+            if last >= 0 and abs(beta[j] - beta[last]) > smallest:
                 steepest = j
-        where[i] = steepest
+                for k in range(last + 1, j):
+                    if abs(beta[k] - beta[k - 1]) > abs(beta[steepest] - beta[steepest - 1]):
+                        steepest = k
+                where[count], size[count] = steepest, abs(beta[j] - beta[last])
+                count += 1
+            last = j
     return count
 
 

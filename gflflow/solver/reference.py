@@ -78,3 +78,20 @@ def _mm_step(
             value = offset[j] + carry[j] * value
             beta[i, j] = value
     return objective
+
+
+def minimize_plain(
+    problem: Problem, tolerance: float, max_iterations: int, dtype: type = np.float64
+) -> tuple[np.ndarray, int, float]:
+    """As `fast.minimize`, by plain MM on a problem smoothed as far as `tolerance` allows."""
+    fit = solve_plain(
+        problem.y,
+        problem.lambda1,
+        problem.lambda2,
+        problem.lambda3,
+        jump_weights=problem.given_weights,
+        epsilon=(tolerance / 100) ** 2,
+        min_decrease=problem.y.size * tolerance**2 / 10,
+        max_iterations=max_iterations,
+    )
+    return fit.beta.astype(dtype), fit.iterations, tolerance if fit.converged else np.inf

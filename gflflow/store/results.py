@@ -16,6 +16,7 @@ import numpy as np
 
 from gflflow.errors import InputError
 from gflflow.files import atomic
+from gflflow.store import nodes
 from gflflow.store.results_schema import RESULTS, RESULTS_VERSION
 
 if TYPE_CHECKING:
@@ -23,10 +24,6 @@ if TYPE_CHECKING:
 
 RERUN = "Rebuild it with `gflflow rerun DIR -- --forcerun normalize`."
 _OPEN_FILES = 2  # The pages of a mapped file count toward a job's memory.
-_PLAIN = {"name": "bytes", "configuration": {"endian": "little"}}
-_KEYS = {"name": "default", "configuration": {"separator": "."}}
-_TEXT = {"name": "vlen-utf8", "configuration": {}}
-_ZSTD = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
 
 
 class Group:
@@ -43,25 +40,15 @@ class Group:
     def check(self) -> dict[str, Any]:
         """The group's attributes, if it is of a format that this release reads."""
         found = _read_node(self.path).get("attributes", {})
-        if (version := found.get("format_version")) != RESULTS_VERSION:
-            cause = f"has format version {version}, and this gflflow reads {RESULTS_VERSION}"
+        if (version := found.get("format_version")) not in range(1, RESULTS_VERSION + 1):
+            cause = f"has format version {version}, and this gflflow reads up to {RESULTS_VERSION}"
             raise InputError(cause, "Use the gflflow that wrote it.", self.path)
         return found
 
     def describe(self, **attributes: Any) -> None:
         """Write the group's own file, which lists the arrays that it has by now."""
         arrays = {name: _read_node(self.path / name) for name in self.variables if self.has(name)}
-        node = {
-            "zarr_format": 3,
-            "node_type": "group",
-            "attributes": {"format_version": RESULTS_VERSION} | attributes,
-            "consolidated_metadata": {
-                "kind": "inline",
-                "must_understand": False,
-                "metadata": arrays,
-            },
-        }
-        _write(self.path / "zarr.json", json.dumps(node).encode())
+        nodes.write_group(self.path, {"format_version": RESULTS_VERSION} | attributes, arrays)
 
     def has(self, name: str) -> bool:
         return (self.path / name / "zarr.json").exists()
@@ -71,31 +58,11 @@ class Group:
     ) -> None:
         """Make an empty array, whose chunks any process may then write."""
         variable = self.variables[name]
-        text = variable.dtype == "string"
-        fill: Any = (
-            ""
-            if text
-            else "NaN"
-            if "float" in variable.dtype
-            else np.dtype(variable.dtype).type().item()
-        )
-        node = {
-            "zarr_format": 3,
-            "node_type": "array",
-            "shape": list(map(int, shape)),
-            "dimension_names": variable.dims,
-            "data_type": variable.dtype,
-            "chunk_grid": {
-                "name": "regular",
-                "configuration": {"chunk_shape": [max(int(size), 1) for size in chunks]},
-            },
-            "chunk_key_encoding": _KEYS,
-            "codecs": [_TEXT if text else _PLAIN, *[_ZSTD] * (compressed or text)],
-            "fill_value": variable.attributes.get("_FillValue", fill),
-            "attributes": {"long_name": variable.meaning, **variable.attributes},
-        }
+        node = nodes.array_node(variable, shape, chunks, compressed)
+        node["fill_value"] = variable.attributes.get("_FillValue", node["fill_value"])
+        node["attributes"] |= variable.attributes
         self._metadata.pop(name, None)
-        _write(self.path / name / "zarr.json", json.dumps(node).encode())
+        nodes.write_node(self.path / name, node)
 
     def write(self, arrays: Mapping[str, Any]) -> None:
         """Write whole arrays, each as one chunk."""
@@ -127,22 +94,7 @@ class Group:
 
     def write_chunk(self, name: str, key: Sequence[int], values: np.ndarray) -> None:
         """`values` fill the chunk from its corner."""
-        node, shape = self.metadata(name), self.chunks(name)
-        if node["data_type"] == "string":
-            from numcodecs import VLenUTF8
-
-            data = VLenUTF8().encode(values)
-        else:
-            values = values.reshape((1,) * (len(shape) - values.ndim) + values.shape)
-            data = np.ascontiguousarray(values, np.dtype(node["data_type"]).newbyteorder("<"))
-            if data.shape != shape:
-                data = np.pad(data, [(0, a - b) for a, b in zip(shape, data.shape, strict=True)])
-            data = data.reshape(-1).view(np.uint8).data
-        if _ZSTD in node["codecs"]:
-            from numcodecs import Zstd
-
-            data = Zstd(level=1).encode(data)
-        _write(self.chunk_path(name, key), data)
+        nodes.write_chunk(self.path / name, self.metadata(name), key, values)
 
     def read(self, name: str) -> np.ndarray:
         """A whole array that `write` wrote."""
@@ -151,7 +103,7 @@ class Group:
             return np.zeros(
                 node["shape"], object if node["data_type"] == "string" else node["data_type"]
             )
-        if list(self.chunks(name)) != node["shape"] or node["chunk_key_encoding"] != _KEYS:
+        if list(self.chunks(name)) != node["shape"] or node["chunk_key_encoding"] != nodes.KEYS:
             import zarr  # The markers' names come from a store that another program wrote.
 
             return np.asarray(zarr.open_array(self.path / name, mode="r")[...])
@@ -161,7 +113,7 @@ class Group:
         """A chunk, mapped into memory if it is not compressed."""
         node, path = self.metadata(name), self.chunk_path(name, key)
         try:
-            if _ZSTD not in node["codecs"]:
+            if nodes.ZSTD not in node["codecs"]:
                 kind = np.dtype(node["data_type"]).newbyteorder("<")
                 return np.asarray(np.memmap(path, kind, "c", shape=self.chunks(name)))
             from numcodecs import VLenUTF8, Zstd
@@ -200,10 +152,10 @@ class Group:
         return self._metadata[name]
 
     def chunks(self, name: str) -> tuple[int, ...]:
-        return tuple(self.metadata(name)["chunk_grid"]["configuration"]["chunk_shape"])
+        return nodes.chunk_shape(self.metadata(name))
 
     def chunk_path(self, name: str, key: Sequence[int]) -> Path:
-        return Path(f"{self.path}/{name}/c.{'.'.join(map(str, key))}")
+        return nodes.chunk_path(self.path / name, key)
 
 
 class Rows:
@@ -230,11 +182,6 @@ def _read_node(folder: Path) -> dict[str, Any]:
         raise InputError("is missing from the results, or damaged", RERUN, folder) from None
 
 
-def _write(path: Path, data: Any) -> None:
-    with atomic(path) as scratch:
-        scratch.write_bytes(data)
-
-
 def open_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
     """Open a run's corrected signals, genotypes and marker model, lazily.
 
@@ -248,6 +195,8 @@ def open_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
         - `lrr_corrected` and `baf_corrected` (sample, locus), with `chrom` and `position`.
         - `copy_number` and `dosage` (sample, region), with `region_chrom`, `region_start` and
           `region_end`. A dosage is the posterior mean of the copy number.
+        - `call_sample`, `call_chrom`, `call_start` and so on: the columns of calls.tsv, along
+          `call`. Those of mosaic.tsv lie along `mosaic`. Runs of 0.2.0 have neither.
         - `markers`, `levels` and `priors`: the marker model of each batch.
 
     Raises:

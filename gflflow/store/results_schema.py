@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import polars as pl
+
+from gflflow.columns import CALLS
 from gflflow.store import schema
 
-RESULTS_VERSION = 1
+RESULTS_VERSION = 2
 # Corrected signals are kept in fixed point, which xarray turns back into numbers.
 LRR_STEP, LRR_MISSING = 1 / 2048, -32768
 DOSAGE_STEP = 1 / 40
@@ -24,6 +27,17 @@ def _along(dims: str, **variables: tuple[str, str]) -> dict[str, Variable]:
 
 def _packed(step: float, missing: int, coordinates: str) -> dict[str, Any]:
     return {"scale_factor": step, "_FillValue": missing, "coordinates": coordinates}
+
+
+def _table(dim: str, file: str) -> dict[str, Variable]:
+    """A table of calls. A number that may be missing is a float, and missing text is empty."""
+    kinds = {pl.String: "string", pl.Int64: "int64", pl.Float64: "float64"}
+    return {
+        f"{dim}_{name}": Variable(
+            (dim,), "float64" if name == "minor_copy_number" else kinds[kind], f"`{name}` of {file}"
+        )
+        for name, kind in CALLS.items()
+    }
 
 
 _LOCI = {
@@ -66,6 +80,14 @@ RESULTS = {
             "B allele frequency with its clusters at 0, 0.5 and 1; NaN where it is no evidence",
             _packed(1 / 254, 255, "chrom position unit"),
         ),
+        "trend": Variable(
+            ("sample", "block"),
+            "int16",
+            "the array's center and waves, in blocks of 8 markers from the start of each contig",
+            _packed(LRR_STEP, LRR_MISSING, "unit"),
+        ),
+        **_table("call", "calls.tsv"),
+        **_table("mosaic", "mosaic.tsv"),
         **_along("batch", batch=("string", "platform, and batch if given")),
         **_along("batch x_ploidy parameter locus", markers=("float32", _MARKERS)),
         **_along("batch level", levels=("float64", _LEVELS)),
@@ -114,17 +136,15 @@ RESULTS = {
             x_sigma=("float64", "SD of corrected LRR on X"),
             y_sigma=("float64", "SD of corrected LRR on Y"),
             sigma=("float64", "SD of corrected LRR at a typical marker"),
-            below=("float64", "relative width of its lower tail"),
-            above=("float64", "relative width of its upper tail"),
-            outliers=("float64", "density of lone LRR values with no signal"),
             baf_center=("float64", "BAF of its heterozygotes"),
             baf_sd=("float64", "their SD"),
             homozygous_sd=("float64", "SD of the BAF of its homozygotes"),
+            short_runs=("float64", "share of its blocks of SNPs that are homozygous beyond chance"),
+            long_runs=("float64", "share of its SNPs in long runs of homozygosity"),
         ),
         **_along(
             "sample length",
             waves=("float64", "SD of the LRR noise that spans of 4, 16, 64 and 256 markers share"),
-            runs=("float64", "share of such spans that are homozygous beyond chance"),
         ),
         **_along("sample pattern", scores=("float32", "its score on each shared pattern")),
         **_along(
@@ -133,14 +153,18 @@ RESULTS = {
             whole=("bool", "whether it is a dose of all of X or Y"),
             start=("int64", "its first locus"),
             stop=("int64", "the locus after its last"),
+            copies=("int64", "total copies in the aberrant cells"),
+            minor=("int64", "copies of the rarer haplotype, or -1 if BAF does not tell"),
+            certain=("bool", "whether it fits a state, or only a direction"),
+            quality=("float64", "Phred-scaled chance that it is false"),
             fraction=("float64", "the share of cells that have it"),
             level=("float64", "its mean LRR"),
             n_markers=("int64", "markers measured in it"),
             n_heterozygous=("int64", "those with BAF away from 0 and 1"),
-            lrr_llr=("float64", "evidence from LRR, in nats"),
-            baf_llr=("float64", "evidence from BAF"),
+            lrr_llr=("float64", "log-likelihood ratio of LRR"),
+            baf_llr=("float64", "log-likelihood ratio of BAF"),
         ),
-        **_along("stretch haplotype", haplotypes=("int64", "copies in the aberrant cells")),
+        **_along("stretch haplotype", haplotypes=("int64", "the likeliest split of those copies")),
     },
     "pedigree": _along(
         "person",
@@ -172,6 +196,7 @@ RESULTS = {
             first=("int64", "a common variant's first locus"),
             stop=("int64", "the locus after its last"),
             cloud=("float64", "variance of the LRR noise that its markers share"),
+            background=("float64", "copies of a paralog that its probes read besides"),
         ),
         **_along("variant allele", frequency=("float64", "of haplotypes with 0 to 3 copies")),
     },

@@ -1,7 +1,6 @@
 """Writing a store: a file per sample and signal, and then the metadata that makes it one."""
 
 import hashlib
-import json
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,12 +8,10 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numcodecs import VLenUTF8, Zstd
 from numpy.typing import ArrayLike
 
 from gflflow.store import schema
-
-_GROUP = {"zarr_format": 3, "node_type": "group"}
+from gflflow.store.nodes import array_node, write_array, write_group, write_node
 
 
 def start_store(store: Path) -> None:
@@ -60,17 +57,17 @@ def finish_store(
             values = np.array(samples, object) if name == "sample" else loci[name].to_numpy()
             arrays[name] = write_array(store / name, values, variable)
             continue
-        metadata = _array_metadata(variable, (len(samples), loci.height))
-        metadata |= schema.Shard(loci.height).metadata | {"fill_value": "NaN"}
+        metadata = array_node(variable, (len(samples), loci.height), ())
+        metadata |= schema.Shard(loci.height).metadata
         metadata["attributes"] = {
             "long_name": variable.meaning.removesuffix(", as exported" if origins else ""),
             "coordinates": "chrom intensity_only position" + " origin" * bool(origins),
         }
-        _write_node(store / name, metadata)
+        write_node(store / name, metadata)
         arrays[name] = metadata
     if origins:
         arrays["origin"] = write_array(store / "origin", np.array(origins, object), schema.ORIGIN)
-    _write_node(store / schema.SOURCES, _GROUP | {"attributes": sources})
+    write_group(store / schema.SOURCES, sources)
     contigs = loci["chrom"].rle().struct.unnest()
     attributes = {
         "format_version": schema.FORMAT_VERSION,
@@ -110,48 +107,3 @@ def write_store(
             write_row(store, signal, row, values)
         names.append(name)
     finish_store(store, names, loci, human=human, build=build, sources={})
-
-
-def write_array(folder: Path, values: np.ndarray, variable: schema.Variable) -> dict[str, Any]:
-    """Write an array as one chunk, and return its metadata."""
-    codecs: list[dict[str, Any]]
-    if variable.dtype == "string":
-        data = Zstd(level=1).encode(VLenUTF8().encode(values))
-        codecs = [
-            {"name": "vlen-utf8", "configuration": {}},
-            {"name": "zstd", "configuration": {"level": 1, "checksum": False}},
-        ]
-    else:
-        data = values.astype(np.dtype(variable.dtype).newbyteorder("<")).tobytes()
-        codecs = [{"name": "bytes", "configuration": {"endian": "little"}}]
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / ("c" + ".0" * values.ndim)).write_bytes(data)
-    metadata = _array_metadata(variable, values.shape) | {
-        "data_type": variable.dtype,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": values.shape}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "codecs": codecs,
-        "fill_value": {"string": "", "int64": 0, "bool": False, "float32": "NaN"}[variable.dtype],
-    }
-    _write_node(folder, metadata)
-    return metadata
-
-
-def write_group(folder: Path, attributes: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Write a group's zarr.json, with its arrays' metadata in it, as xarray likes."""
-    consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
-    _write_node(folder, _GROUP | {"attributes": attributes, "consolidated_metadata": consolidated})
-
-
-def _array_metadata(variable: schema.Variable, shape: tuple[int, ...]) -> dict[str, Any]:
-    return {
-        "zarr_format": 3,
-        "node_type": "array",
-        "shape": shape,
-        "dimension_names": variable.dims,
-        "attributes": {"long_name": variable.meaning},
-    }
-
-
-def _write_node(folder: Path, metadata: dict[str, Any]) -> None:
-    (folder / "zarr.json").write_text(json.dumps(metadata), encoding="utf-8")

@@ -17,9 +17,9 @@ from gflflow.calling import paper
 from gflflow.calling.call import Call
 from gflflow.config import resolve_config
 from gflflow.layout import Layout
-from gflflow.likelihood.models import Noise
+from gflflow.model.parameters import Noise
 from gflflow.normalize.noise import robust_center
-from gflflow.segment.joint import segment_group
+from gflflow.segment.joint import Group, segment_group
 from gflflow.simulate import MarkerMap, Platform, SimulatedCohort, germline_cohort
 from gflflow.simulate.markers import BUILD
 from gflflow.stages.job import Job
@@ -120,6 +120,6 @@ def as_loci(calls: pl.DataFrame, markers: MarkerMap) -> dict[str, list[tuple[int
 def fused_lasso(lrr: np.ndarray, baf: np.ndarray, **calling: float) -> list[Call]:
     """Segment one chromosome on LRR alone, and call it by the paper's rule."""
     config, centered = resolve_config({}), lrr - np.float32(robust_center(lrr))
-    signals = centered[None], baf[None], [Noise(1.0)]
-    spans = segment_group(*signals, "single", "paper", config["segment"])[0].spans
+    group = Group("single", centered[None], baf[None], [Noise(1.0)])
+    spans = segment_group(group, "paper", config["segment"])[0].spans
     return paper.call_segments(centered, baf, None, spans, 2, config["calling"] | calling)

@@ -27,7 +27,7 @@ def run(job: Job) -> None:
         if job.config["method"] == "paper":
             pieces = published_pieces(job, pool, model, signals.cohort, units)
         else:
-            pieces = refined_pieces(job, pool, model, signals, units)
+            pieces = refined_pieces(job, pool, model, signals, units, output.purities)
         if job.config["method"] == "paper" or model.design == "individual":
             typed = units.filter("passed", ~pl.col("tumor"))
             pieces = (

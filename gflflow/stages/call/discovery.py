@@ -1,16 +1,17 @@
 """The refined method's tasks that lead to variants: refine GFL's candidates, and fit a batch."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gflflow.calling.proposals import propose
+from gflflow.calling.contig import Fitted
+from gflflow.calling.proposals import Proposal, propose
 from gflflow.calling.replicates import independence
 from gflflow.calling.tracks import Tracks
-from gflflow.calling.variants import Fitted, Fitter, Members, Proposal, Variant
+from gflflow.calling.variants import Fitter, Members, Variant
 from gflflow.layout import Layout
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.call.reading import read_tracks
@@ -48,18 +49,11 @@ def discover(
     Returns a row for each variant that was not listed: whether it is a gain, the log odds of its
     clearest carrier, its carriers, and the people that they are among.
     """
-    tracks = read_tracks(Signals(paths), chunk.arrays, chunk.batch, contig, settings)
+    tracks = read_tracks(Signals(paths), chunk.arrays, chunk.batch, contig, settings, chunk.known)
     parts = {k: one for pack in packs for k, one in load(part_file(paths, pack, contig)).items()}
-    learned = not chunk.known and chunk.batch.variations[0].baseline > 0
+    candidates = [parts[array.index].candidates for array in chunk.arrays]
     proposals = propose(
-        tracks,
-        contig.start,
-        chunk.arrays,
-        [parts[array.index] for array in chunk.arrays],
-        listed,
-        learned,
-        settings["min_markers"],
-        least,
+        tracks, contig, chunk.arrays, candidates, listed, settings["min_markers"], least
     )
     variants = _fit(paths, chunk, contig, settings, tracks, proposals)
     found = [(variant.proposal, variant.carriers) for variant in variants]
@@ -68,14 +62,14 @@ def discover(
     rows = [
         (v.clearest > 0, abs(v.clearest) + (v.proposal.log_prior or 0), v.carriers, people)
         for v in variants
-        if not v.proposal.belief
+        if not v.proposal.haplotypes
     ]
     return np.array(rows, float).reshape(-1, 4)
 
 
 def refit(paths: Layout, chunk: Chunk, contig: Contig, settings: Mapping[str, Any]) -> None:
     """Fit the spans that all chunks have found, in the order given."""
-    tracks = read_tracks(Signals(paths), chunk.arrays, chunk.batch, contig, settings)
+    tracks = read_tracks(Signals(paths), chunk.arrays, chunk.batch, contig, settings, chunk.known)
     proposals = load(scratch(paths, contig, f"spans-{chunk.number}"))
     _fit(paths, chunk, contig, settings, tracks, proposals)
 
@@ -86,19 +80,15 @@ def _fit(
     contig: Contig,
     settings: Mapping[str, Any],
     tracks: Tracks,
-    proposals: Iterable[Proposal],
+    proposals: Sequence[Proposal],
 ) -> list[Variant]:
-    arrays, batch = chunk.arrays, chunk.batch
+    arrays = chunk.arrays
     members = Members(
         np.array([array.index for array in arrays]),
         np.array([array.distinct and not array.change_of(contig) for array in arrays]),
         np.array(chunk.kin),
-        np.array([array.scores for array in arrays]).reshape(len(arrays), batch.patterns),
-        [array.noise_on(contig) for array in arrays],
     )
-    variation = None if chunk.known else batch.variation_on(contig, arrays[0].x_ploidy)
-    fitter = Fitter(tracks, contig.start, members, variation, settings["min_markers"])
-    variants = [variant for proposal in proposals if (variant := fitter.fit(proposal))]
+    variants = Fitter(tracks, contig.start, members, settings["min_markers"]).fit_all(proposals)
     save(Fitted.of(variants), scratch(paths, contig, f"variants-{chunk.number}"))
     # A reference may keep those that have several carriers.
     carried = [v._replace(readings=np.zeros(0)) for v in variants if v.carriers > 1.5]

@@ -12,15 +12,20 @@ from gflflow.calling.call import Call
 from gflflow.columns import CALLS
 from gflflow.evaluate.callset import Callset
 from gflflow.evaluate.concordance import Agreement
+from gflflow.model.states import UNKNOWN
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.shared.model import Array
 from gflflow.stages.shared.pieces import Sorter, cut
+from gflflow.stages.shared.places import chromosomes_at
 from gflflow.store import Cohort
 
 _MEASURES = ("quality", "mean_lrr", "lrr_llr", "baf_llr", "n_markers", "n_heterozygous")
 _TEXTS = ("sample", "chrom", "copy_number", "expected_copy_number", "inheritance")
-SCHEMA = {name: CALLS[name] for name in (*_TEXTS, "aberrant_fraction", *_MEASURES)} | dict.fromkeys(
-    ("first", "stop", "array"), pl.Int64
+_STATE = ("aberrant_fraction", "minor_copy_number", "origin")
+SCHEMA = (
+    {name: CALLS[name] for name in (*_TEXTS, *_STATE, *_MEASURES)}
+    | {"certain": pl.Boolean}
+    | dict.fromkeys(("first", "stop", "array"), pl.Int64)
 )
 
 
@@ -54,8 +59,9 @@ def by_contig(tables: Iterable[pl.DataFrame], contigs: Sequence[Contig], folder:
 
 def call_table(calls: Sequence[tuple[Array, Contig, Call]]) -> pl.DataFrame:
     rows = [
-        (array.unit, contig.chrom, call.copies, contig.expected(array.sex), call.inheritance,
-         call.fraction, *(getattr(call, name) for name in _MEASURES),
+        (array.unit, contig.chrom, call.copies, contig.expected(array.sex), "unknown",
+         call.fraction, None if call.minor == UNKNOWN else call.minor, call.origin,
+         *(getattr(call, name) for name in _MEASURES), call.certain,
          contig.start + call.start, contig.start + call.stop, array.index)
         for array, contig, call in calls
     ]  # fmt: skip
@@ -63,7 +69,7 @@ def call_table(calls: Sequence[tuple[Array, Contig, Call]]) -> pl.DataFrame:
 
 
 def placed(table: pl.DataFrame, cohort: Cohort) -> pl.DataFrame:
-    """Add the positions and names of the first and last markers, and the `type` of calls."""
+    """Add the places and names of the first and last markers, and the `type` of calls."""
     first, last = table["first"].to_numpy(), table["stop"].to_numpy() - 1
     if "copy_number" in table.columns:
         change = (pl.col("copy_number") - pl.col("expected_copy_number")).sign()
@@ -71,6 +77,7 @@ def placed(table: pl.DataFrame, cohort: Cohort) -> pl.DataFrame:
             type=change.replace_strict({-1: "loss", 0: "cnloh", 1: "gain"}, return_dtype=pl.String)
         )
     return table.with_columns(
+        chrom=chromosomes_at(cohort, first),
         start=cohort.position[first],
         end=cohort.position[last],
         start_marker=pl.Series(cohort.names[first].tolist(), dtype=pl.String),

@@ -11,13 +11,14 @@ from gflflow.calling.contig import Genotyped
 from gflflow.calling.germline import units_of
 from gflflow.cluster import Pool
 from gflflow.evaluate.concordance import Agreement, add_agreement, agreement
+from gflflow.model.states import UNKNOWN
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.call import regions
 from gflflow.stages.call.discovery import scratch
 from gflflow.stages.call.found import SCHEMA, Piece, by_contig, chromosome_runs, placed
 from gflflow.stages.call.known import listed_spans, write_reference
 from gflflow.stages.call.refined import Refined
-from gflflow.stages.call.somatic import call_tumors, mosaic_table
+from gflflow.stages.call.somatic import Purity, call_tumors, mosaic_table
 from gflflow.stages.job import Job
 from gflflow.stages.shared.batching import gather
 from gflflow.stages.shared.model import Array, Model
@@ -39,13 +40,20 @@ class Gathered:
 
 
 def refined_pieces(
-    job: Job, pool: Pool, model: Model, signals: Signals, units: pl.DataFrame
+    job: Job,
+    pool: Pool,
+    model: Model,
+    signals: Signals,
+    units: pl.DataFrame,
+    purities: dict[int, Purity],
 ) -> Iterator[Piece]:
     cohort, settings, contigs = signals.cohort, job.config["calling"], model.contigs
     method = Refined(job, pool, model, listed_spans(job, model, cohort))
     outcomes = method.run()
     write_reference(job, model, signals, method, outcomes)
-    tumors = by_contig(call_tumors(job, pool, model), contigs, job.paths.call_parts / "tumors")
+    tumors = by_contig(
+        call_tumors(job, pool, model, purities), contigs, job.paths.call_parts / "tumors"
+    )
 
     # A subject's mosaic events are those of the array that has the clearest BAF.
     arrays = units_of(model.arrays).values()
@@ -60,7 +68,7 @@ def refined_pieces(
         whole = _gather({c: load(scratch(job.paths, c, "genotyped")) for c in contigs[some]}, model)
         if model.design == "tumor":
             calls = pl.concat([whole.calls.drop("variant"), tumors.take(some)])
-            calls, callset = regions.from_calls(placed(calls, cohort), units, model)
+            calls, callset = regions.from_calls(placed(calls, cohort), units, model, cohort)
         else:
             calls, spans = placed(whole.calls, cohort), placed(whole.spans, cohort)
             calls, callset = regions.from_variants(calls, spans, whole.genotypes, units)
@@ -85,6 +93,8 @@ def _gather(found: Mapping[Contig, Genotyped], model: Model) -> Gathered:
             chrom=pl.lit(contig.chrom),
             expected_copy_number="expected",
             aberrant_fraction=None,
+            minor_copy_number=pl.col("minor").replace(UNKNOWN, None),
+            origin=None,
             array="unit",
         )
         return table.select(*SCHEMA, variant=pl.col("variant") + offset).cast(pl.Schema(SCHEMA))

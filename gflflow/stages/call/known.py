@@ -6,9 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from gflflow.calling.known import catalog_beliefs
-from gflflow.calling.variants import Proposal, Variant, log_length_prior
-from gflflow.likelihood.models import ALLELES, BAF_AB, LINK, LOADINGS
+from gflflow.calling.ends import length_prior
+from gflflow.calling.known import catalog_haplotypes
+from gflflow.calling.proposals import Proposal
+from gflflow.calling.variants import Variant
+from gflflow.model.parameters import ALLELES, PARAMETERS, Markers
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.call.discovery import scratch
 from gflflow.stages.call.refined import Outcome, Refined
@@ -16,7 +18,13 @@ from gflflow.stages.job import Job
 from gflflow.stages.shared.catalog import entry_spans, run_catalog
 from gflflow.stages.shared.model import Model, labels
 from gflflow.stages.shared.parts import load
-from gflflow.stages.shared.reference import FEWEST_PEOPLE, Reference, forget, too_few_teachers
+from gflflow.stages.shared.reference import (
+    FEWEST_PEOPLE,
+    Reference,
+    forget,
+    forget_rare_alleles,
+    panel_haplotypes,
+)
 from gflflow.stages.shared.results import marker_positions
 from gflflow.stages.shared.signals import Signals
 from gflflow.store import Cohort
@@ -42,29 +50,33 @@ def listed_spans(job: Job, model: Model, cohort: Cohort) -> dict[Contig, list[Pr
             else np.full(len(others), np.nan)
         )
         sexed = catalog.entries["chrom"].is_in(["X", "Y", "Z", "W"]).to_numpy()
-        beliefs = catalog_beliefs(np.where(sexed[:, None], -1, others), stated)
+        seen = catalog_haplotypes(np.where(sexed[:, None], -1, others), stated).tolist()
         for contig in model.contigs:
-            for entry, start, stop in entry_spans(
-                catalog.entries, contig, cohort.position
-            ).tolist():
-                prior = float(log_length_prior(stop - start, 1))
-                span = contig.start + start, contig.start + stop
+            for entry, start, stop in entry_spans(catalog.entries, contig, cohort).tolist():
                 found[contig].append(
-                    Proposal(*span, belief=tuple(beliefs[entry].tolist()), log_prior=prior)
+                    _listed(contig.start + start, contig.start + stop, seen[entry])
                 )
     if model.referenced:
         reference = Reference(job.config["reference"], cohort)
         common, starts = reference.variants(), [contig.start for contig in model.contigs]
-        beliefs = (common.frequency * 2 * reference.group.attributes["people"]).round(4).tolist()
-        for first, stop, belief, cloud in zip(
-            common.first.tolist(), common.stop.tolist(), beliefs, common.cloud.tolist(), strict=True
+        seen = (common.frequency * 2 * reference.group.attributes["people"]).round(4).tolist()
+        for k, (first, stop) in enumerate(
+            zip(common.first.tolist(), common.stop.tolist(), strict=True)
         ):
             contig = model.contigs[np.searchsorted(starts, first, "right") - 1]
-            prior = float(log_length_prior(stop - first, 1))
+            proposal = _listed(first, min(stop, contig.stop), seen[k])
             found[contig].insert(
-                0, Proposal(first, min(stop, contig.stop), (), tuple(belief), cloud, prior)
+                0,
+                proposal._replace(
+                    cloud=float(common.cloud[k]), background=float(common.background[k])
+                ),
             )
     return found
+
+
+def _listed(start: int, stop: int, haplotypes: list[float]) -> Proposal:
+    log_prior = float(np.log(length_prior(stop - start, 1)))
+    return Proposal(start, stop, haplotypes=tuple(haplotypes), log_prior=log_prior)
 
 
 def write_reference(
@@ -98,9 +110,16 @@ def write_reference(
                 span = variant.proposal.start, variant.proposal.stop
                 if outcome.carriers.get(span, 0) >= _FEWEST_CARRIERS and variant.carriers > 0.5:
                     fitted.setdefault(span, []).append(variant)
-                    patches += [(ploidy, span[0], variant.markers) for ploidy in ploidies]
+                    patches += [
+                        (ploidy, span[0], variant.markers) for ploidy in ploidies if variant.markers
+                    ]
         rows += [
-            (*span, np.mean([v.frequency for v in own], axis=0), max(v.proposal.cloud for v in own))
+            (
+                *span,
+                np.mean([v.frequency for v in own], axis=0),
+                max(v.proposal.cloud for v in own),
+                own[0].proposal.background,
+            )
             for span, own in fitted.items()
         ]
 
@@ -109,18 +128,23 @@ def write_reference(
     panel = [array for array in model.arrays if array.batch == number and array.panel]
     for tile, ploidy in product(range(-(-shape[2] // TILE)), (1, 2)):
         if results.chunk_path("markers", (number, ploidy - 1, 0, tile)).exists():
-            table = np.array(signals.tile(number, ploidy, tile))
+            table, offset = np.array(signals.tile(number, ploidy, tile)), tile * TILE
             for own, first, markers in patches:
                 if own == ploidy:
-                    _patch(table, first - tile * TILE, markers)
-            for contig in (c for c in model.contigs if too_few_teachers(panel, c, ploidy)):
-                forget(table, contig.start - tile * TILE, contig.stop - tile * TILE)
+                    _patch(table, first - offset, markers.table())
+            for contig in (c for c in model.contigs if c.start < offset + TILE and offset < c.stop):
+                loci = slice(max(contig.start - offset, 0), contig.stop - offset)
+                usual_dip = model.batches[number].priors_on(contig, ploidy).usual_dip
+                if haplotypes := panel_haplotypes(panel, contig, ploidy):
+                    forget_rare_alleles(Markers.of(table), loci, haplotypes, usual_dip)
+                else:
+                    forget(Markers.of(table), loci)
             group.write_chunk("markers", (ploidy - 1, 0, tile), table)
     for name in ("locus", "chrom", "position"):
         shutil.copytree(results.path / name, group.path / name)
-    first, stop, frequency, cloud = zip(*rows, strict=True) if rows else [()] * 4
+    first, stop, frequency, cloud, background = zip(*rows, strict=True) if rows else [()] * 5
     group.write(
-        labels(shape[1] - LOADINGS)
+        labels(shape[1] - len(PARAMETERS))
         | {name: results.read(name)[number] for name in ("levels", "priors")}
     )
     group.write(
@@ -128,6 +152,7 @@ def write_reference(
             "first": first,
             "stop": stop,
             "cloud": cloud,
+            "background": background,
             "frequency": np.reshape(frequency, (-1, ALLELES)),
         }
     )
@@ -139,7 +164,4 @@ def write_reference(
 def _patch(table: np.ndarray, first: int, markers: np.ndarray) -> None:
     """Put a variant's markers in a tile, of which `first` may lie outside."""
     inside = np.arange(max(first, 0), min(first + markers.shape[1], table.shape[1]))
-    markers = markers[:, inside - first]
-    markers[BAF_AB] += table[BAF_AB, inside]  # The fit saw BAF that was centered already.
-    markers[LINK] = 0
-    table[: len(markers), inside] = markers
+    table[: len(markers), inside] = markers[:, inside - first]

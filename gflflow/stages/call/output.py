@@ -12,6 +12,7 @@ from gflflow.stages.call.batch_effects import confirm_batch_effects
 from gflflow.stages.call.found import Piece
 from gflflow.stages.call.genotypes import Dense, sparse_entries
 from gflflow.stages.call.regions import checked
+from gflflow.stages.call.somatic import Purity
 from gflflow.stages.call.trios import Trios
 from gflflow.stages.job import Job
 from gflflow.stages.shared.genotypes import genotype_group
@@ -19,8 +20,13 @@ from gflflow.stages.shared.model import Model
 from gflflow.stages.shared.pieces import Sorter
 from gflflow.stages.shared.results import save_people
 from gflflow.stages.shared.signals import Signals
+from gflflow.store.results import Group
 from gflflow.tables import write_table
 from gflflow.wording import counted, examples
+
+# A region is flagged below this p-value of Hardy-Weinberg proportions.
+_UNBALANCED_P = 1e-6
+_CALLS_PER_CHUNK = 65_536
 
 
 class Output:
@@ -32,6 +38,7 @@ class Output:
         self._calls = Sorter(job.paths.call_parts / "sorted", len(units))
         self._small: dict[str, list[pl.DataFrame]] = {}
         self._agreement: concordance.Agreement = {}
+        self.purities: dict[int, Purity] = {}
 
     def gather(self, pieces: Iterable[Piece], trios: Trios) -> None:
         """Take the pieces in genome order."""
@@ -47,10 +54,11 @@ class Output:
         calls = piece.calls.sort(self._place, "first", pl.col("stop").neg())
         regions = confirm_batch_effects(checked(piece.callset, calls), calls, self.job.paths)
         regions = flagged(regions, self.model.build)
+        regions = _with_flag(regions, pl.col("hwe_p") < _UNBALANCED_P, "hardy_weinberg")
         calls = calls.with_columns(parent_of_origin=trios.examine(piece.contigs, calls)).join(
             regions.select("region", "batch_effect"), "region", "left", maintain_order="left"
         )
-        calls = flagged(calls, self.model.build)
+        calls = _with_flag(flagged(calls, self.model.build), ~pl.col("certain"), "uncertain_copies")
         self._calls.add(_as_calls(calls), calls.select(self._place).to_series())
         concordance.add_agreement(self._agreement, piece.agreement)
         every = pl.concat([calls, piece.mosaic], how="diagonal")
@@ -73,9 +81,11 @@ class Output:
             sample=self.members["sample"][small["discordant"]["array"]]
         )
         discordant = discordant.sort("array", "first", maintain_order=True)
-        for own, path in (mosaic, paths.mosaic), (discordant, paths.discordant):
-            own = own.with_columns(region=None, parent_of_origin=None, batch_effect=False)
-            write_table(annotator.with_genes(flagged(own, build).select(*columns.CALLS)), path)
+        mosaic, discordant = (_without_region(own, build) for own in (mosaic, discordant))
+        write_table(annotator.with_genes(mosaic), paths.mosaic)
+        write_table(annotator.with_genes(discordant), paths.discordant)
+        _save_calls(signals.results, "call", self._calls, int(self._calls.sizes.sum()))
+        _save_calls(signals.results, "mosaic", [mosaic], len(mosaic))
         regions = small["regions"]
         write_table(annotator.with_genes(regions), paths.regions)
         dense = Dense(job, regions, self.units)
@@ -99,14 +109,43 @@ class Output:
 
     def _write_qc(self, disomy: pl.DataFrame) -> None:
         unit = self.members.select(sample="unit")
-        extra = pl.when(unit["sample"].is_in(disomy["sample"].implode())).then(
-            pl.lit("uniparental_disomy")
-        )
+        best = [self.purities[k].best if k in self.purities else None for k in range(len(unit))]
         qc = pl.read_parquet(self.job.paths.sample_qc, glob=False).with_columns(
             n_calls=self._calls.sizes[np.asarray(unit.select(self._place).to_series())],
-            flags=pl.concat_str("flags", extra, separator=";", ignore_nulls=True),
+            purity=pl.Series([one and round(one.purity, 2) for one in best], dtype=pl.Float64),
+            ploidy=pl.Series([one and round(one.ploidy, 2) for one in best], dtype=pl.Float64),
         )
+        qc = _with_flag(qc, unit["sample"].is_in(disomy["sample"].implode()), "uniparental_disomy")
+        torn = [k for k, one in self.purities.items() if one.rival]
+        qc = _with_flag(qc, pl.int_range(pl.len()).is_in(torn), "ambiguous_ploidy")
         write_table(qc, self.job.paths.qc)
+
+
+def _with_flag(table: pl.DataFrame, where: pl.Expr | pl.Series, flag: str) -> pl.DataFrame:
+    flags = pl.concat_str(
+        "flags", pl.when(where).then(pl.lit(flag)), separator=";", ignore_nulls=True
+    )
+    return table.with_columns(flags=flags.replace("", None))
+
+
+def _without_region(table: pl.DataFrame, build: str | None) -> pl.DataFrame:
+    table = flagged(
+        table.with_columns(region=None, parent_of_origin=None, batch_effect=False), build
+    )
+    return _as_calls(_with_flag(table, ~pl.col("certain"), "uncertain_copies"))
+
+
+def _save_calls(results: Group, dim: str, pieces: Iterable[pl.DataFrame], count: int) -> None:
+    """Keep a table of `count` calls in results.zarr, with an array for each column."""
+    size, held, written = min(count, _CALLS_PER_CHUNK), pl.DataFrame(schema=columns.CALLS), 0
+    for name in columns.CALLS:
+        results.declare(f"{dim}_{name}", [count], [size], compressed=True)
+    for piece in pieces:
+        held = pl.concat([held, piece.with_columns(pl.selectors.string().fill_null(""))])
+        while len(held) and len(held) >= min(size, count - written):
+            for column in held[:size]:
+                results.write_chunk(f"{dim}_{column.name}", [written // size], column.to_numpy())
+            held, written = held[size:], written + size
 
 
 def _as_calls(table: pl.DataFrame) -> pl.DataFrame:
@@ -118,6 +157,12 @@ def _warnings(regions: pl.DataFrame, discordant: pl.DataFrame) -> Iterator[str]:
         yield (
             f"The carriers of {counted(len(following), 'region')} follow a batch, without support "
             f"from BAF: {examples(following, 3)}. They are flagged `batch_effect`."
+        )
+    if len(odd := regions.filter(pl.col("flags").str.contains("hardy_weinberg"))["region"]):
+        yield (
+            f"The genotypes of {counted(len(odd), 'region')} are far from Hardy-Weinberg "
+            f"proportions, so their copies may be miscounted: {examples(odd, 3)}. They are "
+            "flagged `hardy_weinberg`."
         )
     if len(discordant):
         yield (

@@ -10,7 +10,6 @@ from gflflow.calling import paper
 from gflflow.cluster import Pool
 from gflflow.evaluate.concordance import Agreement, add_agreement, agreement
 from gflflow.layout import Layout
-from gflflow.likelihood.models import FREQUENCY
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.call.found import Piece, by_contig, call_table, chromosome_runs, placed
 from gflflow.stages.call.regions import from_calls
@@ -58,7 +57,7 @@ def published_pieces(
     found = by_contig(tables(), model.contigs, job.paths.call_parts / "published")
     none = placed(call_table([]), cohort)
     for some in chromosome_runs(model.contigs, found.sizes):
-        calls, callset = from_calls(placed(found.take(some), cohort), units, model)
+        calls, callset = from_calls(placed(found.take(some), cohort), units, model, cohort)
         yield Piece(model.contigs[some], calls, callset, none, none, {} if some.start else total)
 
 
@@ -84,9 +83,8 @@ def call_batch(
             if array.tumor:
                 found = paper.by_thresholds(lrr, baf, segments.spans, segments.mean_mbaf)
             else:
-                row = slice(FREQUENCY, FREQUENCY + 1)
                 frequency = (
-                    source.markers(array.batch, expected, contig.loci, row)[0]
+                    source.markers(array.batch, expected, contig.loci).frequency
                     if frequencies
                     else None
                 )

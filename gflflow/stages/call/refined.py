@@ -6,23 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from gflflow.calling.contig import genotype_variants
-from gflflow.calling.events import least_llr
+from gflflow.calling.contig import Fitted, genotype_variants
 from gflflow.calling.frequencies import Rates, private_rate, segregating_share
-from gflflow.calling.germline import Kinship, Roster, chunks_of
-from gflflow.calling.variants import Proposal
+from gflflow.calling.genotypes import Families
+from gflflow.calling.germline import Roster, chunks_of
+from gflflow.calling.proposals import Proposal, least_evidence
 from gflflow.cluster import Pool
 from gflflow.layout import Layout, reference_group
-from gflflow.likelihood import priors
+from gflflow.model import priors
 from gflflow.normalize.arrays import Array
 from gflflow.normalize.contigs import Contig
-from gflflow.pedigree import Pedigree
 from gflflow.stages.call import discovery
 from gflflow.stages.call.discovery import Chunk, scratch
 from gflflow.stages.call.sharing import share
 from gflflow.stages.job import Job
+from gflflow.stages.shared import families
 from gflflow.stages.shared.model import Model
 from gflflow.stages.shared.parts import load, packs, save
+from gflflow.stages.shared.signals import Signals
 from gflflow.store.results import Group
 
 # Variants with up to this share of carriers count toward the rate of private ones.
@@ -47,9 +48,7 @@ class Refined:
     ) -> None:
         self.job, self.pool, self.model, self.listed = job, pool, model, listed
         self.paths, self.settings = job.paths, job.config["calling"]
-        related = model.design in ("pedigree", "replicates")
-        table = pl.read_parquet(self.paths.checked_pedigree, glob=False)
-        self.kinship = Kinship(model.arrays, Pedigree(table) if related else None)
+        self.kinship = families.kinship_of(self.paths, model)
         # In this order, groups stay whole.
         self.packs = {a: k for k, pack in enumerate(packs(model)) for a in _indexes(pack)}
         self.ordered = [model.arrays[index] for index in self.packs]
@@ -59,6 +58,8 @@ class Refined:
         found = self._discover()
         self._share()
         self.rates = rates = {auto: self._rate(found, auto) for auto in (True, False)}
+        # X and Y have too few variants to show a higher rate, but may show noisier markers.
+        rates[False] = Rates(*map(min, rates[False], rates[True]))
         if self.model.referenced:
             reference = Group(reference_group(self.job.config["reference"]))
             rates[True] = Rates(*reference.attributes["private_rates"])
@@ -67,7 +68,16 @@ class Refined:
 
         contigs = self.model.contigs
         rosters = {role: self.kinship.roster(c) for role, c in {c.role: c for c in contigs}.items()}
-        save((rosters, self.kinship.pedigrees, self._weights()), self.paths.call_parts / "people")
+        family_packs = families.family_packs(
+            families.families_of(self.kinship, self.model), self.model
+        )
+        people = (
+            rosters,
+            self.kinship.pedigrees,
+            families.pack_of_each(family_packs),
+            self._weights(),
+        )
+        save(people, self.paths.call_parts / "people")
         work = {
             c.label: (self.paths, c, len(self.chunks(c)), rates[c.autosome], self.settings)
             for c in contigs
@@ -96,7 +106,7 @@ class Refined:
         return name, (self.paths, chunk, contig, self.settings)
 
     def _discover(self) -> dict[Contig, list[np.ndarray]]:
-        tasks, owners, least = {}, [], least_llr(max(len(self.kinship.units), 1))
+        tasks, owners, least = {}, [], least_evidence(len(self.kinship.units))
         for contig in self.model.contigs:
             for number, arrays in enumerate(self.chunks(contig)):
                 name, arguments = self._task(contig, number)
@@ -114,12 +124,12 @@ class Refined:
         """Where there are several chunks, fit each at the others' variants too."""
         kin, units = self.kinship.kin, len(self.kinship.units)
         contigs = [contig for contig in self.model.contigs if len(self.chunks(contig)) > 1]
-        families = {
+        kinships = {
             role: [{array.index: kin[array.index] for array in own} for own in chunks]
             for role, chunks in self._chunks.items()
         }
         shares = {
-            c.label: (self.paths, c, families[c.role], units, self.model.referenced)
+            c.label: (self.paths, c, kinships[c.role], units, self.model.referenced)
             for c in contigs
         }
         fits = dict(self._task(c, k) for c in contigs for k in range(len(self.chunks(c))))
@@ -168,10 +178,19 @@ def genotype_contig(
     settings: Mapping[str, Any],
 ) -> Outcome:
     rosters: dict[str, Roster]
-    rosters, pedigrees, weights = load(paths.call_parts / "people")
-    found = [load(scratch(paths, contig, f"variants-{k}")) for k in range(chunks)]
+    rosters, pedigrees, family_packs, weights = load(paths.call_parts / "people")
+    fitted = Fitted.joined(load(scratch(paths, contig, f"variants-{k}")) for k in range(chunks))
+    signals = Signals(paths)
+
+    def codes(units: np.ndarray) -> np.ndarray:
+        return np.array([signals.codes(unit, contig.loci) for unit in units.tolist()])
+
+    descent = families.Descents(paths, contig, family_packs)
+    related = Families(
+        pedigrees, contig.linkage, settings["de_novo_rate"], descent, codes, contig.start
+    )
     result = genotype_variants(
-        found, rosters[contig.role], weights, pedigrees, contig.linkage, rates, settings
+        fitted, rosters[contig.role], weights, related, rates, contig.breaks, settings
     )
     save(result, scratch(paths, contig, "genotyped"))
     counts = result.calls.group_by("first", "stop").len().filter(pl.col("len") > 1)

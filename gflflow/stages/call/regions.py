@@ -9,6 +9,7 @@ from gflflow.evaluate import checks
 from gflflow.evaluate.callset import Callset
 from gflflow.evaluate.regions import pool_calls, summarize
 from gflflow.stages.shared.model import Model
+from gflflow.store import Cohort
 
 
 def from_variants(
@@ -33,7 +34,7 @@ def from_variants(
 
 
 def from_calls(
-    calls: pl.DataFrame, units: pl.DataFrame, model: Model
+    calls: pl.DataFrame, units: pl.DataFrame, model: Model, cohort: Cohort
 ) -> tuple[pl.DataFrame, Callset]:
     starts = pl.Series([contig.start for contig in model.contigs])
     linkage = pl.Series([contig.linkage for contig in model.contigs])
@@ -45,7 +46,7 @@ def from_calls(
     sizes = calls.group_by("chrom", "start", "end").agg(
         n_markers=(pl.col("stop") - pl.col("first")).max()
     )
-    order = pl.Enum(list(dict.fromkeys(contig.chrom for contig in model.contigs)))
+    order = pl.Enum(list(cohort.chromosomes))
     regions = callset.regions.sort(pl.col("chrom").cast(order), "start", "end")
     regions = regions.join(sizes, on=[*columns.SPAN], how="left", maintain_order="left")
     genotypes = callset.genotypes.with_columns(

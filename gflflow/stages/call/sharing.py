@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from gflflow.calling.variants import Proposal, in_order
+from gflflow.calling.proposals import Proposal, in_order
 from gflflow.layout import Layout
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.call.discovery import scratch
@@ -26,7 +26,7 @@ def share(
     A chunk gives the family of each of its arrays.
     """
     spans = in_order(
-        (proposal._replace(cloud=proposal.cloud * referenced), carriers)
+        (proposal if referenced else proposal._replace(cloud=0.0, background=0.0), carriers)
         for k in range(len(chunks))
         for proposal, carriers in load(scratch(paths, contig, f"found-{k}"))
     )
@@ -37,12 +37,12 @@ def share(
     dealt: list[list[Proposal]] = [[] for _ in chunks]
     for span in spans:
         owners, families = defaultdict(list), defaultdict(list)
-        for array in dict.fromkeys(span.owners):
-            owners[home[array]].append(array)
+        for array, copies in span.owners:
+            owners[home[array]].append((array, copies))
             for k in homes[family := chunks[home[array]][array]]:
                 families[k].append(family)
         bare, common = span._replace(owners=()), len(span.owners) >= _FOR_EVERYONE * units
-        for k in range(len(chunks)) if span.belief or common else families:
+        for k in range(len(chunks)) if span.haplotypes or common else families:
             kin = tuple(families[k])
             dealt[k].append(bare._replace(owners=tuple(owners[k]), kin=kin) if kin else bare)
     for k, own in enumerate(dealt):

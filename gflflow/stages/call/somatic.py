@@ -2,112 +2,140 @@
 
 from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from gflflow.calling.call import Call
-from gflflow.calling.germline import is_long
-from gflflow.calling.select import BEST_QUALITY
-from gflflow.calling.tumors import confirm
+from gflflow.calling.germline import mosaic_events
+from gflflow.calling.purity import Solution
+from gflflow.calling.tumors import Tumor
 from gflflow.cluster import Pool
 from gflflow.layout import Layout
-from gflflow.likelihood import priors
-from gflflow.likelihood.emission import BAF_VALUES
-from gflflow.normalize.contigs import Contig, find_gaps
-from gflflow.normalize.correction import MISSING
+from gflflow.model import bands, priors
+from gflflow.normalize.arrays import Array, Batch
+from gflflow.normalize.contigs import Contig, chromosome_bounds, find_gaps
 from gflflow.normalize.noise import heterozygous
-from gflflow.normalize.stretches import Piece, Scan, Stretch
+from gflflow.normalize.stretches import Genome, Signal
 from gflflow.stages.call.found import call_table
 from gflflow.stages.job import Job
-from gflflow.stages.shared.model import Array, Batch, Model
+from gflflow.stages.shared.model import Model
 from gflflow.stages.shared.parts import load, matched_normals, packs, part_file
 from gflflow.stages.shared.signals import Signals
+from gflflow.wording import examples
+
+# The chance that a SNP which reads heterozygous in the normal is so.
+_SURELY = 0.99
 
 
-def as_call(event: Stretch, contig: Contig) -> Call:
-    """Its quality ranks it by its evidence beyond the threshold, and is not calibrated."""
-    quality = np.clip((event.llr - priors.EVENT_COST + 2) * 10 / np.log(10), 5, BEST_QUALITY)
-    return Call(
-        event.start - contig.start,
-        event.stop - contig.start,
-        event.copies,
-        event.n_markers,
-        event.n_heterozygous,
-        event.level,
-        event.lrr_llr,
-        event.baf_llr,
-        quality=round(float(quality), 1),
-        fraction=round(event.fraction, 3),
-    )
+class Purity(NamedTuple):
+    """Of a tumor whose events support one."""
+
+    best: Solution
+    rival: Solution | None
 
 
-def call_tumors(job: Job, pool: Pool, model: Model) -> Iterator[pl.DataFrame]:
+def call_tumors(
+    job: Job, pool: Pool, model: Model, purities: dict[int, Purity]
+) -> Iterator[pl.DataFrame]:
+    """The calls of each patient. `purities` gains those of their tumors, by array."""
     normals, tasks = matched_normals(model.arrays), {}
     for k, pack in enumerate(packs(model)):
-        for group in pack:
-            if group[0].tumor:
-                batches = [model.batches[array.batch] for array in group]
-                arguments = group, batches, normals.get(group[0].subject), model.contigs
-                tasks[group[0].group] = job.paths, k, *arguments, job.config["calling"]
-    return pool.map("tumors", call_patient, tasks) if tasks else iter(())
+        for group in (group for group in pack if group[0].tumor):
+            batches = [model.batches[array.batch] for array in group]
+            arguments = group, batches, normals.get(group[0].subject), model.contigs
+            tasks[group[0].group] = job.paths, k, *arguments, job.config["calling"]
+    for calls, own in pool.map("tumors", call_patient, tasks) if tasks else ():
+        purities |= own
+        yield calls
+    torn = [
+        f"{model.arrays[k].sample} (purity {best.purity:.2f} and ploidy {best.ploidy:.1f}, "
+        f"or {rival.purity:.2f} and {rival.ploidy:.1f})"
+        for k, (best, rival) in purities.items()
+        if rival
+    ]
+    if torn:
+        job.warnings.append(
+            f"Two solutions fit, and the calls follow the first: {examples(torn, 3)}."
+        )
 
 
 def call_patient(
     paths: Layout,
     pack: int,
-    tumors: Sequence[Array],
+    arrays: Sequence[Array],
     batches: Sequence[Batch],
     normal: Array | None,
     contigs: Sequence[Contig],
     settings: Mapping[str, Any],
-) -> pl.DataFrame:
-    signals, whole = Signals(paths), slice(None)
-    position, matched = signals.cohort.position, bool(normal and normal.has_baf)
-    contigs = [contig for contig in contigs if contig.expected(tumors[0].sex)]
+) -> tuple[pl.DataFrame, dict[int, Purity]]:
+    signals, bounds = Signals(paths), chromosome_bounds(contigs)
+    position = signals.cohort.position
+    contigs = [contig for contig in contigs if contig.expected(arrays[0].sex)]
     parts = [load(part_file(paths, pack, contig)) for contig in contigs]
-    cuts = np.concatenate(
-        [
-            c.start + np.flatnonzero(find_gaps(position[c.loci], settings["max_gap"]))
-            for c in contigs
-        ]
+    gaps = find_gaps(position, contigs, settings["max_gap"])
+
+    def signal_of(array: Array, informative: np.ndarray | None = None) -> Signal:
+        """With the `informative` SNPs of a normal, a lack of heterozygotes is somatic."""
+        lrr, codes = (
+            np.full(len(position), np.nan, np.float32),
+            np.full(len(position), bands.MISSING, np.uint8),
+        )
+        for contig in contigs:
+            lrr[contig.loci] = signals.lrr(array.index, contig.loci)
+            if contig.expected(array.sex) == 2:
+                codes[contig.loci] = signals.codes(array.index, contig.loci)
+        markers = signals.markers(array.batch, array.x_ploidy, slice(0, len(position)))
+        lrr[markers.response == 0] = np.nan
+        if informative is None:
+            return Signal(lrr, codes, array.noise, Genome(markers, bounds, gaps))
+        codes[~informative] = bands.MISSING
+        genome = Genome(
+            markers._replace(frequency=0 * markers.frequency + np.float32(0.5)), bounds, gaps
+        )
+        noise = array.noise._replace(
+            short_runs=priors.SOMETHING_ELSE, long_runs=priors.SOMETHING_ELSE**2
+        )
+        return Signal(lrr, codes, noise, genome, np.full(len(lrr), _SURELY, np.float32))
+
+    germline = signal_of(normal) if normal else None
+    informative = (
+        heterozygous(bands.BAF_VALUES[germline.codes])
+        if germline and normal and normal.has_baf
+        else None
     )
-    scans = []
-    for array, batch in zip(tumors, batches, strict=True):
-        codes = signals.codes(array.index, whole)
-        if normal and matched:
-            codes[~heterozygous(BAF_VALUES[signals.codes(normal.index, whole)])] = MISSING
+    tumors = []
+    for array, batch in zip(arrays, batches, strict=True):
         proposed = [
             c.start + part[array.index].spans[:, 0] for c, part in zip(contigs, parts, strict=True)
         ]
-        pieces = [
-            Piece(c.start, c.stop, c.expected(array.sex), batch.levels_on(c)) for c in contigs
+        tumors.append(
+            Tumor(
+                array,
+                batch,
+                contigs,
+                signal_of(array, informative),
+                germline,
+                np.concatenate(proposed),
+            )
+        )
+    found = [tumor.events(position, settings) for tumor in tumors]
+    calls, purities, starts = [], {}, [contig.start for contig in contigs]
+    for k, tumor in enumerate(tumors):
+        others = [
+            event
+            for own in found[:k] + found[k + 1 :]
+            for event, origin in own
+            if origin != "germline"
         ]
-        lrr, ends = signals.lrr(array.index, whole), np.concatenate(proposed)
-        scans.append(
-            Scan(lrr, codes, array.noise, pieces, cuts, tumor=True, matched=matched, proposed=ends)
-        )
-
-    def stands(event: Stretch) -> bool:
-        # Without a normal, a short stretch of pure LOH is likelier inherited.
-        inherited = (
-            not matched
-            and event.copies == 2
-            and event.germline
-            and not is_long(event, position, settings)
-        )
-        return event.n_markers >= settings["min_markers"] and not inherited
-
-    found = [[list(filter(stands, own)) for own in scan.events()] for scan in scans]
-    calls = []
-    for k, contig in enumerate(contigs):
-        for n, (array, scan) in enumerate(zip(tumors, scans, strict=True)):
-            others = [event for own in found[:n] + found[n + 1 :] for event in own[k]]
-            calls += [
-                (array, contig, as_call(e, contig)) for e in confirm(scan, k, found[n][k], others)
-            ]
-    return call_table(calls)
+        events = tumor.confirmed(found[k], others)
+        for event, origin in events:
+            contig = contigs[bisect(starts, event.start) - 1]
+            calls.append((tumor.array, contig, Call.of(event, contig.start, origin)))
+        if tumor.is_measured(events):
+            purities[tumor.array.index] = Purity(tumor.solution, tumor.rival)
+    return call_table(calls), purities
 
 
 def mosaic_table(
@@ -119,9 +147,10 @@ def mosaic_table(
     """What normalization found in some of the cells of these arrays, and their homozygous runs."""
     starts, calls = [contig.start for contig in contigs], []
     for array in arrays:
-        long = [stretch for stretch in array.stretches if is_long(stretch, position, settings)]
-        for event in long + [change for change in array.changes if not change.germline]:
-            contig = contigs[bisect(starts, event.start) - 1]
+        for k in sorted({bisect(starts, e.start) - 1 for e in (*array.events, *array.changes)}):
+            contig, change = contigs[k], array.change_of(contigs[k])
+            events = mosaic_events(array, contig, position, settings)
+            events += [change] if change and not change.germline else []
             if contig.expected(array.sex):
-                calls.append((array, contig, as_call(event, contig)))
+                calls += [(array, contig, Call.of(event, contig.start)) for event in events]
     return call_table(calls)

@@ -9,11 +9,12 @@ from gflflow.calling.origins import find_disomy, parent_of_origin
 from gflflow.cluster import Pool
 from gflflow.columns import DISOMY
 from gflflow.layout import Layout
-from gflflow.likelihood.emission import BAF_VALUES
+from gflflow.model.bands import BAF_VALUES
 from gflflow.normalize.contigs import Contig
 from gflflow.stages.job import Job
 from gflflow.stages.shared.batching import describe, pack
 from gflflow.stages.shared.model import Array, Model
+from gflflow.stages.shared.places import chromosome_at
 from gflflow.stages.shared.signals import Signals
 from gflflow.wording import examples
 
@@ -92,7 +93,7 @@ def examine(
                 and (parent := parent_of_origin(baf[:, part(first, stop)], copies))
             ):
                 parents[row] = parent
-        lost = [(s.start, s.stop) for s in (*child.stretches, *child.changes) if s.copies < 2]
+        lost = [(s.start, s.stop) for s in (*child.events, *child.changes) if s.copies < 2]
         for first, stop in lost + [event[1:3] for event in events if event[3] < 2]:
             baf[0, part(first, stop)] = np.nan
         for contig in (contig for contig in diploid if not contig.pseudoautosomal):
@@ -101,7 +102,7 @@ def examine(
                 rows.append(
                     (
                         child.unit,
-                        contig.chrom,
+                        chromosome_at(signals.cohort, contig.start + found.start)[0],
                         *map(int, span),
                         found.parent,
                         found.kind,

@@ -12,17 +12,18 @@ import polars as pl
 from gflflow.cluster import Pool, work_of
 from gflflow.columns import MEMBERS
 from gflflow.errors import InputError
-from gflflow.normalize.contigs import Contig, find_gaps, likely_build, split_contigs
+from gflflow.normalize.contigs import Contig, find_gaps, likely_build, packed, split_contigs
 from gflflow.normalize.identity import SKETCH_SIZE, least_z, sketch_loci, trimmed
 from gflflow.normalize.patterns import pilot_loci
 from gflflow.normalize.people import People
+from gflflow.normalize.waves import block_offsets
 from gflflow.pedigree import Pedigree
 from gflflow.readers.genome import human_build
 from gflflow.segment.groups import resolve_design, with_groups, with_units
 from gflflow.stages.job import Job
 from gflflow.stages.normalize import files, measuring
 from gflflow.stages.normalize.batches import Batches
-from gflflow.stages.normalize.correcting import Pupil, correct_arrays
+from gflflow.stages.normalize.correcting import correct_arrays
 from gflflow.stages.normalize.pooling import pooled_batches
 from gflflow.stages.normalize.screening import Screening
 from gflflow.stages.shared.model import Model
@@ -35,6 +36,7 @@ _BLOCK_VALUES, _LARGEST_BLOCK = 6_000_000, 128
 _PAIRS_PER_TASK = 50_000_000
 # Each side of a gap of this many bases must show a long event on its own evidence.
 _GAP = 1_000_000
+_SMALL_MAP = 500
 
 
 def run(job: Job) -> None:
@@ -56,8 +58,9 @@ def run(job: Job) -> None:
         f"{name} ({k + 1})": slice(k * size, (k + 1) * size)
         for k, name in enumerate(samples["sample"][::size])
     }
-    for name in ("lrr_corrected", "baf_corrected"):
-        Group(paths.results).declare(name, (len(samples), cohort.shape[1]), (size, cohort.shape[1]))
+    widths = dict.fromkeys(("lrr_corrected", "baf_corrected"), cohort.shape[1])
+    for name, width in (widths | {"trend": block_offsets([c.size for c in contigs])[-1]}).items():
+        Group(paths.results).declare(name, (len(samples), width), (size, width))
     with job.pool(work_of(len(samples), cohort.shape[1])) as pool:
         screened, people, platforms = _screen(job, pool, cohort, samples, design, contigs, blocks)
         subjects = pl.Series(people.subjects(screened.sound))
@@ -66,28 +69,25 @@ def run(job: Job) -> None:
         if refined and config["normalize"]["baselines"] and not reference:
             screened.batches = pooled_batches(job, pool, screened, platforms, people.genome)
         arrays = screened.arrays(members, people.genome, contigs)
-        batches = Batches(job, cohort, screened, platforms, arrays)
+        batches = Batches(job, cohort.shape[1], screened, platforms, arrays)
         if reference:
             batches.adopt(reference, contigs)
         else:
             batches.learn(pool, contigs)
-        pupils = [
-            Pupil(array, complement, batches.platform[array.batch], batches.batches[array.batch])
-            for array, complement in zip(arrays, screened.complements, strict=True)
-        ]
-        work = {
-            name: (paths, k, pupils[part], contigs, refined, waves)
-            for k, (name, part) in enumerate(blocks.items())
-        }
+        work = {}
+        for k, (name, part) in enumerate(blocks.items()):
+            used = {one.array.batch for one in batches.members[part]}
+            own = {n: (batches.batches[n], batches.platform[n]) for n in used}
+            work[name] = paths, k, batches.members[part], own, contigs, refined, waves
         corrected = [one for some in pool.map("correct", correct_arrays, work) for one in some]
 
+    arrays = screened.judged_again(batches.finish(corrected), corrected)
     checked = people.check_parents(pedigree, arrays, config["qc"]["max_parent_error_rate"])
     members = members.with_columns(
         sex=pl.Series([array.sex for array in arrays], dtype=pl.Int8),
         passed=pl.Series([array.passed for array in arrays]),
     )
     members = with_groups(members, Pedigree(checked), design, config["segment"]["max_group_size"])
-    arrays = batches.finish(corrected, contigs, refined)
     arrays = [replace(a, group=group) for a, group in zip(arrays, members["group"], strict=True)]
     Model(design, build, bool(reference), contigs, batches.batches, arrays).save(paths)
     members.select(*MEMBERS).write_parquet(paths.members)
@@ -141,8 +141,15 @@ def _contigs(job: Job, cohort: Cohort) -> tuple[str | None, list[Contig]]:
         job.skipped.append("Mitochondrial markers are stored but not called.")
     if not contigs:
         raise InputError("there are only mitochondrial markers", "Export the whole array.")
-    gaps = [c.start + np.flatnonzero(find_gaps(cohort.position[c.loci], _GAP)) for c in contigs]
-    files.keep(job.paths, "cuts", np.concatenate(gaps))
+    if job.config["method"] == "refined":
+        contigs = packed(contigs)
+        if (count := sum(contig.size for contig in measuring.autosomes_of(contigs))) < _SMALL_MAP:
+            job.warnings.append(
+                f"There are only {count:,} markers. Each array's zero and noise are learned from "
+                "its own markers, so a CNV that covers many of them can be missed or miscounted. "
+                "Give the whole array, or at least whole chromosomes."
+            )
+    files.keep(job.paths, "gaps", find_gaps(cohort.position, contigs, _GAP))
     return build, contigs
 
 

@@ -1,4 +1,4 @@
-"""Each batch's marker model: who it is learned from, its tasks, and its levels."""
+"""Each batch's model: who it is learned from, its response, and the tasks for its markers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,86 +6,157 @@ from dataclasses import replace
 import numpy as np
 
 from gflflow.cluster import Pool
-from gflflow.likelihood.lanes import padded
-from gflflow.likelihood.models import LOADINGS, Levels
+from gflflow.model.parameters import PARAMETERS, Response
+from gflflow.normalize import response
+from gflflow.normalize.arrays import Array, Batch, Member
 from gflflow.normalize.contigs import Contig
-from gflflow.normalize.levels import learn_levels, sex_levels
 from gflflow.normalize.patterns import hidden_batches
-from gflflow.normalize.peers import noise_factors, teachers_of
+from gflflow.normalize.peers import peers_on
 from gflflow.stages.job import Job
 from gflflow.stages.normalize import learning
 from gflflow.stages.normalize.correcting import Corrected
 from gflflow.stages.normalize.screening import Screening
 from gflflow.stages.shared.batching import gather
-from gflflow.stages.shared.model import Array, Batch
 from gflflow.stages.shared.reference import Reference
-from gflflow.store import Cohort
 from gflflow.store.results import Group
 from gflflow.store.results_schema import TILE
 from gflflow.wording import examples
 
 # A marker's clusters from this many arrays add a few percent to the noise variance.
 PANEL = 128
+_SURVEYED_VALUES = 6_000_000
+
+
+def _even(items: Sequence[int]) -> list[int]:
+    """A bounded, even selection."""
+    count = min(len(items), PANEL)
+    return [items[k * len(items) // count] for k in range(count)]
 
 
 class Batches:
+    """`members` are all of the run's arrays, and gain what the batches learn of them."""
+
     def __init__(
         self,
         job: Job,
-        cohort: Cohort,
+        loci: int,
         screened: Screening,
         platforms: Sequence[str],
         arrays: Sequence[Array],
     ) -> None:
-        self.job, self.loci, self.arrays = job, cohort.shape[1], arrays
-        self.complements, self.x_steps = screened.complements, screened.x_steps
-        self.declared = [sample["batch"] for sample in screened.samples]
-        self.members = list(screened.batches.values())
+        self.job, self.loci, self.screened = job, loci, screened
+        self.members = list(map(Member, arrays, screened.complements))
+        self.indexes = list(screened.batches.values())
         self.platform = [platforms.index(platform) for platform, _ in screened.batches]
-        self.batches = [
-            Batch(" ".join(filter(None, key)), x_levels=sex_levels(step, Levels()))
-            for key, step in zip(screened.batches, self.x_steps, strict=True)
-        ]
-        self.panels: list[list[int]] = []
-        for members in self.members:  # A bounded, even selection of the batch's genomes.
-            people = [k for k in members if arrays[k].distinct]
-            count = min(len(people), PANEL)
-            self.panels.append([people[k * len(people) // count] for k in range(count)])
-        self.leverage, self.adopted = [0.0] * len(self.batches), False
+        self.batches = [Batch(" ".join(filter(None, key))) for key in screened.batches]
+        self.panels = [_even([k for k in own if arrays[k].distinct]) for own in self.indexes]
 
     def learn(self, pool: Pool, contigs: Sequence[Contig]) -> None:
         """Write the marker model of every batch."""
         paths, config = self.job.paths, self.job.config
         refined = config["method"] == "refined"
-        panels = [[self._teacher(k) for k in panel] for panel in self.panels]
+        self._learn_responses(self._survey(pool, contigs, refined), refined)
         wanted = refined and config["normalize"]["baselines"]
-        learned = [k for k, panel in enumerate(panels) if wanted and len(panel) > 1]
+        learned = [n for n, panel in enumerate(self.panels) if wanted and len(panel) > 1]
         tasks = {
-            f"{self.batches[k].name} ({k + 1})": (paths, self.platform[k], panels[k], contigs)
-            for k in learned
+            f"{self.batches[n].name} ({n + 1})": (paths, self.platform[n], self._panel(n), contigs)
+            for n in learned
         }
-        for k, (pilot, variations) in zip(
+        for n, (pilot, priors) in zip(
             learned, pool.map("patterns", learning.pilot_batch, tasks), strict=True
         ):
-            self.batches[k] = replace(self.batches[k], variations=variations)
-            panels[k], self.leverage[k] = learning.taught(panels[k], pilot), pilot.leverage
+            self.batches[n] = replace(self.batches[n], priors=priors)
+            for k, sigma, scores in zip(
+                self.panels[n], pilot.sigma.tolist(), pilot.scores.tolist(), strict=True
+            ):
+                array = self.members[k].array
+                array = replace(
+                    array, noise=array.noise._replace(sigma=sigma), scores=tuple(scores)
+                )
+                self.members[k] = replace(self.members[k], array=array)
+            for role, contig in {contig.role: contig for contig in contigs}.items():
+                for peers in peers_on(contig, self._panel(n)):
+                    for k, leverage in peers.leverages(priors[0]).items():
+                        self.members[k].leverage[role] = leverage
         self._declare(bool(learned))
         work = {
-            f"{batch.name} ({k + 1}) tile {tile + 1}": (
-                *(paths, k, tile, contigs, panels[k]),
-                batch if k in learned else None,
+            f"{batch.name} ({n + 1}) tile {tile + 1}": (
+                *(paths, n, tile, contigs, self._panel(n)),
+                batch if wanted else None,
                 refined,
             )
-            for k, batch in enumerate(self.batches)
+            for n, batch in enumerate(self.batches)
             for tile in range(-(-self.loci // TILE))
         }
         for _ in pool.map("markers", learning.learn_tile, work):
             pass
 
+    def _panel(self, number: int) -> list[Member]:
+        return [self.members[k] for k in self.panels[number]]
+
+    def _survey(
+        self, pool: Pool, contigs: Sequence[Contig], refined: bool
+    ) -> list[list[response.Evidence]]:
+        """Set aside the panels' events. Returns what each batch's events say of its response."""
+        arrays = [member.array for member in self.members]
+        tumors = [
+            k
+            for own in self.indexes
+            for k in _even([k for k in own if arrays[k].tumor and arrays[k].passed])
+        ]
+        chosen, size = (
+            sorted([k for panel in self.panels for k in panel] + tumors),
+            _SURVEYED_VALUES // self.loci + 1,
+        )
+        tasks = {
+            f"{arrays[chosen[first]].sample} ({first + 1})": (
+                self.job.paths,
+                [
+                    (self.members[k], self.platform[arrays[k].batch])
+                    for k in chosen[first : first + size]
+                ],
+                contigs,
+            )
+            for first in range(0, len(chosen), size)
+        }
+        evidence: list[list[response.Evidence]] = [[] for _ in self.batches]
+        found = (one for some in pool.map("survey", learning.survey_arrays, tasks) for one in some)
+        for k, one in zip(chosen, found, strict=True):
+            self.members[k] = replace(self.members[k], hidden=one.events if refined else ())
+            evidence[arrays[k].batch].append(one.evidence)
+        return evidence
+
+    def _learn_responses(self, evidence: Sequence[Sequence[response.Evidence]], warn: bool) -> None:
+        for numbers in gather(range(len(self.batches)), self.platform.__getitem__).values():
+            for n in numbers:  # A batch starts from what the rest of its platform shows.
+                before, others = Response(), [one for m in numbers if m != n for one in evidence[m]]
+                if others:
+                    before = response.for_a_batch(response.learn_response(others, before))
+                own = response.learn_response(evidence[n], before)
+                sexed = response.on_sex_chromosomes(self.screened.x_steps[n], own)
+                self.batches[n] = replace(self.batches[n], response=own, x_response=sexed)
+        germline = [
+            batch for batch, panel in zip(self.batches, self.panels, strict=True) if panel and warn
+        ]
+        if unlearned := [
+            batch.name for batch in germline if not response.is_learned(batch.response)
+        ]:
+            self.job.warnings.append(
+                "Too few long CNVs to learn the LRR of one and three copies "
+                f"({examples(unlearned)}), so typical levels were assumed. Copy numbers of short "
+                "CNVs are less sure."
+            )
+        low, high = response.USUAL_SLOPES
+        for batch in (batch for batch in germline if not low <= batch.response.slope <= high):
+            self.job.warnings.append(
+                f"In {batch.name}, LRR moves by {batch.response.slope:.2f} when the copies "
+                f"double. Known arrays have {low} to {high}, so check that these are log2 ratios."
+            )
+
     def adopt(self, reference: Reference, contigs: Sequence[Contig]) -> None:
         """Give every batch the reference's model, in place of one of its own."""
         self.batches = [replace(reference.batch, name=batch.name) for batch in self.batches]
-        self.panels, self.adopted = [[] for _ in self.panels], True
+        self.panels = [[] for _ in self.panels]
         results = self._declare(True)
         sexed = {
             k for c in contigs if not c.autosome for k in range(c.start // TILE, -(-c.stop // TILE))
@@ -97,80 +168,45 @@ class Batches:
                     results.write_chunk("markers", (k, ploidy - 1, 0, tile), table)
 
     def _declare(self, baselines: bool) -> Group:
-        patterns, results = (
-            max(batch.patterns for batch in self.batches),
+        results, patterns = (
             Group(self.job.paths.results),
+            max(batch.patterns for batch in self.batches),
         )
-        rows, width = LOADINGS + patterns, min(TILE, padded(self.loci))
+        rows, width = len(PARAMETERS) + patterns, min(TILE, self.loci)
         results.declare("markers", (len(self.batches), 2, rows, self.loci), (1, 1, rows, width))
-        self.job.figures |= {"baselines": baselines, "patterns": patterns}
+        levels = {
+            batch.name: batch.response.level([1, 3]).round(3).tolist() for batch in self.batches
+        }
+        self.job.figures |= {"baselines": baselines, "patterns": patterns, "levels": levels}
         return results
 
-    def _teacher(self, k: int) -> learning.Teacher:
-        array = self.arrays[k]
-        return learning.Teacher(array.row, array.center, array.noise, self.complements[k])
-
-    def finish(
-        self, corrected: Sequence[Corrected], contigs: Sequence[Contig], refined: bool
-    ) -> list[Array]:
-        """Learn the levels, and return the arrays with what their corrected signals showed."""
-        if not self.adopted:
-            self._learn_levels(corrected, refined)
-        self.job.figures["levels"] = {
-            batch.name: batch.levels.at([1, 3]).round(3).tolist() for batch in self.batches
-        }
-        return self._arrays(corrected, contigs, refined)
-
-    def _learn_levels(self, corrected: Sequence[Corrected], refined: bool) -> None:
-        arrays, unlearned = self.arrays, []
-
-        def seen(members: Sequence[int]) -> list:
-            return [
-                s for k in members if arrays[k].distinct for s in corrected[k].findings.sightings
-            ]
-
-        for numbers in gather(range(len(self.batches)), self.platform.__getitem__).values():
-            # A batch starts from what the rest of its platform shows.
-            usual, sure = learn_levels(
-                seen([k for n in numbers for k in self.members[n]]), Levels()
-            )
-            for n in numbers:
-                levels = (
-                    learn_levels(seen(self.members[n]), usual)[0] if len(numbers) > 1 else usual
-                )
-                x_levels = sex_levels(self.x_steps[n], levels)
-                self.batches[n] = replace(self.batches[n], levels=levels, x_levels=x_levels)
-            germline = any(not arrays[k].tumor for n in numbers for k in self.members[n])
-            unlearned += [self.batches[n].name for n in numbers if germline and not sure]
-        if unlearned and refined:
-            self.job.warnings.append(
-                "Too few long CNVs to learn the LRR of one and three copies "
-                f"({examples(unlearned)}), so typical levels were assumed. Copy numbers of short "
-                "CNVs are less sure."
-            )
-
-    def _arrays(
-        self, corrected: Sequence[Corrected], contigs: Sequence[Contig], refined: bool
-    ) -> list[Array]:
-        arrays = list(self.arrays)
-        for n, members in enumerate(self.members):
-            hidden = hidden_batches(np.array([corrected[k].scores for k in members]))
-            declared = np.unique([self.declared[k] or "" for k in members], return_inverse=True)[1]
-            if declared.any():  # Batches that share a model are still told apart.
-                hidden = declared
+    def finish(self, corrected: Sequence[Corrected]) -> list[Array]:
+        """The arrays, with what their corrected signals showed."""
+        arrays = [member.array for member in self.members]
+        for batch, indexes, panel in zip(self.batches, self.indexes, self.panels, strict=True):
+            hidden = hidden_batches(np.array([corrected[k].scores for k in indexes]))
+            names = [self.screened.samples[k]["batch"] or "" for k in indexes]
+            if (declared := np.unique(names, return_inverse=True)[1]).any():
+                hidden = declared  # Batches that share a model are still told apart.
             elif hidden.any():
                 sizes = ", ".join(map(str, sorted(np.bincount(hidden).tolist(), reverse=True)))
                 self.job.warnings.append(
-                    f"The arrays of {self.batches[n].name} fall into groups of {sizes} that "
+                    f"The arrays of {batch.name} fall into groups of {sizes} that "
                     "differ as batches do. Their difference was corrected as a shared pattern; "
                     "naming each `batch` in a sample sheet corrects it better."
                 )
-            panel = {k: self.complements[k] for k in self.panels[n]}
-            teachers = teachers_of(panel, contigs)
-            for k, label in zip(members, hidden.tolist(), strict=True):
-                factors = noise_factors(k, self.complements[k], teachers, self.leverage[n])
-                array = replace(
-                    arrays[k], panel=k in panel, hidden_batch=label, scores=corrected[k].scores
+            for k, label in zip(indexes, hidden.tolist(), strict=True):
+                found = corrected[k].findings
+                arrays[k] = replace(
+                    arrays[k],
+                    panel=k in panel,
+                    hidden_batch=label,
+                    scores=corrected[k].scores,
+                    noise=found.noise,
+                    x_copies=found.x_copies,
+                    x_sigma=found.sigmas.get("X", np.nan),
+                    y_sigma=found.sigmas.get("Y", np.nan),
+                    events=tuple(found.events),
+                    changes=tuple(found.changes.values()),
                 )
-                arrays[k] = corrected[k].findings.onto(array, factors, refined)
         return arrays

@@ -7,8 +7,8 @@ import numpy as np
 
 from gflflow.layout import Layout
 from gflflow.normalize import identity
+from gflflow.normalize.complements import SexSignals, own_loci, sex_signals
 from gflflow.normalize.contigs import Contig
-from gflflow.normalize.doses import Glance, glance, own_loci
 from gflflow.normalize.metrics import Metrics, measure, wave_windows
 from gflflow.normalize.mixtures import plain_mixture
 from gflflow.stages.normalize.files import kept
@@ -22,7 +22,7 @@ _ARRAYS_COMPARED = 256
 @dataclass(frozen=True)
 class Measured:
     metrics: Metrics
-    glance: Glance
+    sex: SexSignals
     contamination: float  # where it is plain
     triploid: bool
 
@@ -49,7 +49,7 @@ def measure_arrays(
     """Measure each (row, platform). Also returns their sketches, and each platform's loci."""
     cohort, autosomes = Cohort(paths.cohort), autosomes_of(contigs)
     snps = snps_of(cohort, contigs)
-    sketched, mixed = identity.sketch_loci(snps), snps[:: len(snps) // 30_000 + 1]
+    sketched, thinned = identity.sketch_loci(snps), snps[:: len(snps) // 30_000 + 1]
     sexed = own_loci(contigs)
     windows = wave_windows(cohort.position, autosomes)
     results, sketches = [], []
@@ -58,9 +58,11 @@ def measure_arrays(
         lrr, baf = cohort.read("lrr", [row])[0], usable_baf(cohort, [row])[0]
         metrics = measure(lrr, baf, windows, autosomes)
         x, y = (np.array([lrr[loci], baf[loci]]) for loci in sexed)
-        share, triploid = plain_mixture(baf[mixed], len(autosomes))
-        results.append(Measured(metrics, glance(x, y, baf[mixed], metrics), share, triploid))
-        sketches.append(identity.sketch(lrr[sketched] - metrics.center, baf[sketched], share))
+        share, triploid = plain_mixture(baf[thinned], sum(len(c.bounds) - 1 for c in autosomes))
+        results.append(
+            Measured(metrics, sex_signals(x, y, baf[thinned], metrics, share > 0), share, triploid)
+        )
+        sketches.append(identity.sketch(lrr[sketched] - metrics.center, baf[sketched], share > 0))
         seen[platform] = np.packbits(~np.isnan(lrr)) | seen.get(platform, np.uint8(0))
     return results, np.array(sketches), seen
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from os import PathLike
 from typing import Any
 
@@ -17,6 +18,7 @@ from gflflow.readers.catalog import read_catalog
 from gflflow.readers.chain import read_chain
 from gflflow.readers.spans import build_name, name_human_codes
 from gflflow.stages.job import Job
+from gflflow.stages.shared.places import chromosome_at
 from gflflow.store import Cohort
 
 File = str | PathLike[str]
@@ -85,11 +87,13 @@ def run_catalog(job: Job, markers: Mapping[str, np.ndarray]) -> tuple[Catalog, s
     )
 
 
-def entry_spans(entries: pl.DataFrame, contig: Contig, position: np.ndarray) -> np.ndarray:
+def entry_spans(entries: pl.DataFrame, contig: Contig, cohort: Cohort) -> np.ndarray:
     """Rows of (entry, start, stop) within a contig, for the entries that hold a marker."""
-    own = entries.with_row_index().filter(pl.col("chrom") == contig.chrom.replace("XY", "X"))
-    bounds = own.select("start", pl.col("end") + 1).to_numpy()
-    spans = np.column_stack(
-        [own["index"].to_numpy(), np.searchsorted(position[contig.loci], bounds)]
-    )
-    return spans[spans[:, 1] < spans[:, 2]]
+    found = []
+    for first, stop in pairwise(contig.bounds.tolist()):
+        chrom = chromosome_at(cohort, first)[0].replace("XY", "X")
+        own = entries.with_row_index().filter(pl.col("chrom") == chrom)
+        bounds = own.select("start", pl.col("end") + 1).to_numpy()
+        spans = first - contig.start + cohort.position[first:stop].searchsorted(bounds)
+        found.append(np.column_stack([own["index"].to_numpy(), spans])[spans[:, 0] < spans[:, 1]])
+    return np.concatenate(found)

@@ -2,56 +2,48 @@
 
 import shutil
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from gflflow.errors import InputError
 from gflflow.layout import Layout
-from gflflow.likelihood.models import PARAMETERS, Levels, Noise, Variation
-from gflflow.normalize.arrays import Array
+from gflflow.model import priors
+from gflflow.model.parameters import PARAMETERS, MarkerPriors, Noise, Response
+from gflflow.normalize.arrays import Array, Batch
 from gflflow.normalize.contigs import Contig
-from gflflow.normalize.stretches import Stretch
-from gflflow.store.results import Group
+from gflflow.normalize.events import Event
+from gflflow.store.results import RERUN, Group
+from gflflow.store.results_schema import RESULTS_VERSION
 
-LEVELS = [prefix + f.name for prefix in ("", "x_") for f in fields(Levels)]
-_VARIANCES = [f.name for f in fields(Variation) if f.name != "loadings"]
+_LEVELS = [prefix + name for prefix in ("", "x_") for name in ("loss", "gain", "scatter", "spread")]
+_VARIANCES = MarkerPriors._fields[:-1]
 
 
-@dataclass(frozen=True)
-class Batch:
-    """The arrays of one platform and batch share a marker model."""
+def stored_batch(batch: Batch, patterns: int) -> tuple[list[float], list[list[float]]]:
+    """A batch's `levels` and `priors`. Losses and gains have one slope."""
+    levels = [
+        value
+        for one in (batch.response, batch.x_response)
+        for value in (one.slope, one.slope, priors.MARKER_RESPONSE_SD, one.spread)
+    ]
+    unused = [np.nan] * (patterns - batch.patterns)
+    return levels, [[*one[:-1], *one.loadings, *unused] for one in batch.priors]
 
-    name: str
-    levels: Levels = field(default_factory=Levels)
-    x_levels: Levels = field(default_factory=Levels)  # on the sex chromosomes
-    variations: tuple[Variation, ...] = (Variation(),) * 4  # on autosomes, one X, two X and Y
 
-    @property
-    def patterns(self) -> int:
-        return len(self.variations[0].loadings)
-
-    def levels_on(self, contig: Contig) -> Levels:
-        return self.levels if contig.autosome else self.x_levels
-
-    def variation_on(self, contig: Contig, x_ploidy: int) -> Variation:
-        return self.variations[contig.scope(x_ploidy)]
-
-    def numbers(self, patterns: int) -> tuple[list[float], list[list[float]]]:
-        """Its levels and its priors, as they are stored."""
-        unused = [np.nan] * (patterns - self.patterns)
-        priors = [[*astuple(one)[:-1], *one.loadings, *unused] for one in self.variations]
-        return [*astuple(self.levels), *astuple(self.x_levels)], priors
-
-    @classmethod
-    def of(cls, name: str, levels: np.ndarray, priors: np.ndarray) -> "Batch":
-        rows = zip(*np.split(priors, [len(_VARIANCES)], axis=1), strict=True)
-        variations = [
-            replace(Variation(*a.tolist()), loadings=tuple(b[~np.isnan(b)].tolist()))
-            for a, b in rows
-        ]
-        ours, sexed = (Levels(*half.tolist()) for half in np.split(levels, 2))
-        return cls(name, ours, sexed, tuple(variations))
+def batch_of(name: str, levels: np.ndarray, variances: np.ndarray) -> Batch:
+    """The reverse. In format 1, the slopes of losses and gains differ."""
+    responses = [
+        Response(
+            float(np.sqrt(loss * gain)),
+            round(max(spread**2 - priors.VARIANT_RESPONSE_SD**2, 0) ** 0.5, 4),
+        )
+        for loss, gain, _, spread in levels.reshape(2, -1).tolist()
+    ]
+    rows = zip(*np.split(variances, [len(_VARIANCES)], axis=1), strict=True)
+    found = [MarkerPriors._make([*a.tolist(), tuple(b[~np.isnan(b)].tolist())]) for a, b in rows]
+    return Batch(name, responses[0], responses[1], tuple(found))
 
 
 def labels(patterns: int) -> dict[str, Any]:
@@ -60,15 +52,20 @@ def labels(patterns: int) -> dict[str, Any]:
     return {
         "parameter": [*PARAMETERS, *loadings],
         "x_ploidy": [1, 2],
-        "level": LEVELS,
+        "level": _LEVELS,
         "scope": ["autosomes", "one_x", "two_x", "y"],
         "prior": [*_VARIANCES, *loadings],
     }
 
 
-_NOISE = [f.name for f in fields(Noise)]
-_NESTED = ("index", "noise", "scores", "stretches", "changes")
+_NOISE = Noise._fields
+_NESTED = ("index", "noise", "scores", "events", "changes")
 _PLAIN = [f.name for f in fields(Array) if f.name not in _NESTED]
+
+
+def _haplotypes(copies: int, minor: int) -> tuple[int, int]:
+    minor = min(1, copies // 2) if minor < 0 else minor
+    return copies - minor, minor
 
 
 @dataclass(frozen=True)
@@ -89,14 +86,16 @@ class Model:
         for row, array in zip(scores, self.arrays, strict=True):
             row[: len(array.scores)] = array.scores
         rows = [
-            {"owner": array.index, "whole": whole} | asdict(stretch)
+            {"owner": array.index, "whole": whole} | asdict(event)
             for array in self.arrays
-            for whole, own in enumerate((array.stretches, array.changes))
-            for stretch in own
+            for whole, own in enumerate((array.events, array.changes))
+            for event in own
         ]
-        names = ("owner", "whole", *(f.name for f in fields(Stretch)))
+        names = ("owner", "whole", *(f.name for f in fields(Event)))
         stretches: dict[str, Any] = {name: [row[name] for row in rows] for name in names}
-        stretches["haplotypes"] = np.reshape(stretches["haplotypes"], (-1, 2))
+        stretches["haplotypes"] = np.reshape(
+            [_haplotypes(row["copies"], row["minor"]) for row in rows], (-1, 2)
+        )
         group.write(stretches | {"scores": scores})
         group.describe()
 
@@ -105,10 +104,12 @@ class Model:
             shutil.copytree(
                 paths.cohort / name, paths.results / name, copy_function=shutil.copyfile
             )
-        levels, priors = zip(*(batch.numbers(patterns) for batch in self.batches), strict=True)
+        levels, variances = zip(
+            *(stored_batch(batch, patterns) for batch in self.batches), strict=True
+        )
         root.write({name: [getattr(a, name) for a in self.arrays] for name in ("sample", "unit")})
         root.write(labels(patterns) | {"batch": [batch.name for batch in self.batches]})
-        root.write({"levels": levels, "priors": priors})
+        root.write({"levels": levels, "priors": variances})
         contigs = [asdict(contig) for contig in self.contigs]
         root.describe(
             design=self.design,
@@ -120,25 +121,28 @@ class Model:
     @classmethod
     def load(cls, paths: Layout) -> "Model":
         root, group = Group(paths.results), Group(paths.results / "arrays", "arrays")
+        if root.attributes["format_version"] != RESULTS_VERSION:
+            raise InputError("holds the marker model of an earlier release", RERUN, paths.results)
         contigs = [
-            Contig(**c | {"transposed": tuple(c["transposed"])}) for c in root.attributes["contigs"]
+            Contig(**c | {name: tuple(c[name]) for name in ("transposed", "breaks")})
+            for c in root.attributes["contigs"]
         ]
-        batches = list(map(Batch.of, *map(root.read, ("batch", "levels", "priors"))))
+        batches = list(map(batch_of, *map(root.read, ("batch", "levels", "priors"))))
 
         def rows(names: Sequence[str]) -> list[dict[str, Any]]:
             columns = [group.read(name) for name in names]
             values = [list(map(tuple, c.tolist())) if c.ndim > 1 else c.tolist() for c in columns]
             return [dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)]
 
-        stretches: dict[tuple[int, bool], tuple[Stretch, ...]] = {}
-        for row in rows(("owner", "whole", *(f.name for f in fields(Stretch)))):
+        stretches: dict[tuple[int, bool], tuple[Event, ...]] = {}
+        for row in rows(("owner", "whole", *(f.name for f in fields(Event)))):
             key = row.pop("owner"), row.pop("whole")
-            stretches[key] = (*stretches.get(key, ()), Stretch(**row))
+            stretches[key] = (*stretches.get(key, ()), Event(**row))
         arrays = [
             Array(
                 index,
                 noise=Noise(**noise),
-                stretches=stretches.get((index, False), ()),
+                events=stretches.get((index, False), ()),
                 changes=stretches.get((index, True), ()),
                 **plain | {"scores": plain["scores"][: batches[plain["batch"]].patterns]},
             )

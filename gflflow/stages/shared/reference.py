@@ -9,9 +9,9 @@ import polars as pl
 
 from gflflow.errors import InputError
 from gflflow.layout import reference_group
-from gflflow.likelihood.models import FREQUENCY, LOADINGS, RESPONSE, unknown_markers
+from gflflow.model.parameters import PARAMETERS, Markers
 from gflflow.normalize.contigs import Contig
-from gflflow.stages.shared.model import Array, Batch
+from gflflow.stages.shared.model import Array, Batch, batch_of
 from gflflow.store import Cohort
 from gflflow.store.results import Group
 from gflflow.store.results_schema import TILE
@@ -20,25 +20,43 @@ from gflflow.store.schema import CLUSTERS
 # A run leaves a reference if a batch has this many people, so that it gives none of them away.
 # Its markers on X and Y are learned from one sex, which must have this many.
 FEWEST_PEOPLE, _FEWEST_OF_A_SEX = 20, 5
+# The clusters of an allele are kept if the batch has this many copies of it.
+_FEWEST_ALLELES = 5
 # Exports of one array differ by the markers that a lab's filters dropped, and maps of one build
 # by a base here and there.
 _SAME_ARRAY, _SAME_BUILD = 0.7, 0.95
 
 
-def too_few_teachers(panel: Sequence[Array], contig: Contig, x_ploidy: int) -> bool:
-    """Whether a contig's markers would give away the genotypes of those they were learned from."""
-    if contig.role not in ("X", "Y"):
-        return False
-    alike = (a for a in panel if contig.role == "Y" or a.x_ploidy == x_ploidy)
-    return sum(bool(a.ploidy(contig)) and not a.changes for a in alike) < _FEWEST_OF_A_SEX
+def panel_haplotypes(panel: Sequence[Array], contig: Contig, x_ploidy: int) -> int:
+    """How many a contig's markers were learned from; 0 if so few people would be given away."""
+    alike = [a for a in panel if contig.role != "X" or a.x_ploidy == x_ploidy]
+    copies = [
+        a.ploidy(contig) for a in alike if a.ploidy(contig) and (contig.autosome or not a.changes)
+    ]
+    return sum(copies) if len(copies) >= _FEWEST_OF_A_SEX else 0
 
 
-def forget(table: np.ndarray, start: int, stop: int) -> None:
-    """Make some markers of a tile unlearned, but for being no evidence. The span may stick out."""
-    part = table[:, max(start, 0) : max(stop, 0)]
-    deaf = part[RESPONSE] == 0
-    part[:] = unknown_markers(part.shape[1], len(part) - LOADINGS)
-    part[RESPONSE, deaf], part[FREQUENCY, deaf] = 0, np.nan
+def forget(markers: Markers, loci: slice) -> None:
+    """Make some markers unlearned, but for being no evidence."""
+    unresponsive, blank = markers.response[loci] == 0, Markers.unlearned(1, len(markers.loadings))
+    for values, usual in zip(markers, blank, strict=True):
+        values[..., loci] = usual
+    markers.response[loci][unresponsive], markers.frequency[loci][unresponsive] = 0, np.nan
+
+
+def forget_rare_alleles(markers: Markers, loci: slice, haplotypes: int, usual_dip: float) -> None:
+    """Leave nothing that only the few carriers of an allele taught, nor how few they were."""
+    least = min(_FEWEST_ALLELES / max(haplotypes, 1), 0.5)
+    rare = loci.start + np.flatnonzero(np.abs(markers.frequency[loci] - 0.5) > 0.5 - least)
+    common_b = markers.frequency[rare] > 0.5
+    markers.baseline[rare] += np.where(common_b, 1, -1) * markers.slope[rare]
+    markers.slope[rare], markers.dip[rare] = 0, usual_dip
+    markers.baf_ab[rare], markers.baf_scale[rare] = 0, 1
+    markers.baf_aa[rare[common_b]], markers.baf_bb[rare[~common_b]] = 0, 1
+    markers.frequency[rare] = np.where(common_b, 1 - least / 2, least / 2)
+    # A cluster's variance counts the people in it.
+    for name in "aa_variance", "ab_variance", "bb_variance", "baf_ab_variance":
+        getattr(markers, name)[loci] = 0
 
 
 @dataclass(frozen=True)
@@ -49,6 +67,7 @@ class Common:
     stop: np.ndarray
     frequency: np.ndarray
     cloud: np.ndarray
+    background: np.ndarray
 
 
 class Reference:
@@ -72,7 +91,7 @@ class Reference:
 
     @cached_property
     def batch(self) -> Batch:
-        return Batch.of("", self.group.read("levels"), self.group.read("priors"))
+        return batch_of("", self.group.read("levels"), self.group.read("priors"))
 
     @cached_property
     def source(self) -> np.ndarray:
@@ -99,10 +118,12 @@ class Reference:
 
     def tile(self, x_ploidy: int, tile: int, width: int) -> np.ndarray:
         """One tile of this run's marker table."""
-        table, source = (
-            unknown_markers(width, self.batch.patterns),
-            self.source[tile * TILE : (tile + 1) * TILE],
-        )
+        table = Markers.unlearned(width, self.batch.patterns).table()
+        source = self.source[tile * TILE : (tile + 1) * TILE]
+        # Format 1 has fewer parameters.
+        ours = [*PARAMETERS, *(f"loading_{k + 1}" for k in range(self.batch.patterns))]
+        stored = self.group.read("parameter").tolist()
+        rows = np.array([(k, stored.index(name)) for k, name in enumerate(ours) if name in stored])
         for theirs in np.unique(source[source >= 0] // TILE).tolist():
             key = 0, 0, theirs
             key = (
@@ -111,9 +132,8 @@ class Reference:
                 else (1, 0, theirs)
             )
             here = np.flatnonzero(source // TILE == theirs)
-            table[:, here] = self.group.read_chunk("markers", key)[
-                0, : LOADINGS + self.batch.patterns, source[here] % TILE
-            ].T
+            chunk = self.group.read_chunk("markers", key)[0]
+            table[np.ix_(rows[:, 0], here)] = chunk[np.ix_(rows[:, 1], source[here] % TILE)]
         return table
 
     def variants(self) -> Common:
@@ -127,6 +147,8 @@ class Reference:
         first, stop = (
             np.array([(loci[k].min(), loci[k].max() + 1) for k in kept], np.int64).reshape(-1, 2).T
         )
-        return Common(
-            first, stop, self.group.read("frequency")[kept], self.group.read("cloud")[kept]
+        frequency, cloud = self.group.read("frequency")[kept], self.group.read("cloud")[kept]
+        background = (
+            self.group.read("background")[kept] if self.group.has("background") else 0 * cloud
         )
+        return Common(first, stop, frequency, cloud, background)

@@ -5,57 +5,32 @@ from functools import cached_property
 
 import numpy as np
 
-from gflflow.jit import kernel
 from gflflow.layout import Layout
-from gflflow.likelihood.emission import BAF_STEPS
+from gflflow.model.parameters import PARAMETERS, Markers
+from gflflow.normalize.contigs import Contig
+from gflflow.normalize.waves import BLOCK, block_offsets
 from gflflow.store import Cohort
 from gflflow.store.results import Group
 from gflflow.store.results_schema import LRR_MISSING, LRR_STEP, TILE
 
 
-@kernel
-def lrr_steps(lrr: np.ndarray, out: np.ndarray) -> None:
-    for j in range(len(out)):
-        value = np.float32(-15) if lrr[j] < -15 else np.float32(15) if lrr[j] > 15 else lrr[j]
-        out[j] = np.int32(
-            np.rint(value * np.float32(1 / LRR_STEP)) if value == value else LRR_MISSING
-        )
+def lrr_steps(lrr: np.ndarray) -> np.ndarray:
+    """LRR in the fixed point that it is stored in."""
+    steps = np.rint(lrr.clip(-15, 15) * np.float32(1 / LRR_STEP))
+    return np.fmax(steps, np.float32(LRR_MISSING), out=steps).astype(np.int16)
 
 
-@kernel
-def baf_values(codes: np.ndarray, out: np.ndarray) -> None:
-    """`BAF_VALUES[codes]`, by arithmetic that runs on vectors."""
-    missing, steps = np.float32(np.nan), np.float32(BAF_STEPS)
-    for j in range(len(codes)):
-        out[j] = missing if codes[j] > BAF_STEPS else np.float32(codes[j]) / steps
-
-
-def lrr_values(steps: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    values = np.empty(len(steps), np.float32) if out is None else out
-    _decode(steps, values)
+def lrr_values(steps: np.ndarray) -> np.ndarray:
+    values = steps * np.float32(LRR_STEP)
+    values[steps == LRR_MISSING] = np.nan
     return values
-
-
-@kernel
-def _decode(steps: np.ndarray, values: np.ndarray) -> None:
-    missing, step = np.float32(np.nan), np.float32(LRR_STEP)
-    for j in range(len(steps)):
-        values[j] = missing if steps[j] == LRR_MISSING else np.float32(steps[j]) * step
 
 
 def usable_baf(cohort: Cohort, rows: Sequence[int], loci: slice = slice(None)) -> np.ndarray:
     """BAF within [0, 1], and NaN at intensity-only probes."""
     baf = cohort.read("baf", rows, loci)
-    for row in baf:
-        _clean(row, cohort.intensity_only[loci])
-    return baf
-
-
-@kernel
-def _clean(baf: np.ndarray, intensity_only: np.ndarray) -> None:
-    for j in range(len(baf)):
-        value = np.float32(0) if baf[j] < 0 else np.float32(1) if baf[j] > 1 else baf[j]
-        baf[j] = np.float32(np.nan) if intensity_only[j] | (baf[j] > 1.5) else value
+    baf[(baf > 1.5) | cohort.intensity_only[loci]] = np.nan
+    return baf.clip(0, 1, out=baf)
 
 
 class Signals:
@@ -72,13 +47,15 @@ class Signals:
         indexes, rows = zip(*(self._places[sample] for sample in samples), strict=True)
         return np.array([self.lrr(k, loci) for k in indexes]), usable_baf(self.cohort, rows, loci)
 
-    def steps(self, index: int, loci: slice) -> np.ndarray:
-        return self.results.read_row(
-            "lrr_corrected", index, *loci.indices(self.cohort.shape[1])[:2]
-        )
+    def lrr(self, index: int, loci: slice) -> np.ndarray:
+        start, stop, _ = loci.indices(self.cohort.shape[1])
+        return lrr_values(self.results.read_row("lrr_corrected", index, start, stop))
 
-    def lrr(self, index: int, loci: slice, out: np.ndarray | None = None) -> np.ndarray:
-        return lrr_values(self.steps(index, loci), out)
+    def leveled(self, index: int, row: int, contig: Contig) -> np.ndarray:
+        """The exported LRR less the array's center and waves, but with its markers' levels."""
+        trend = self.results.read_row("trend", index, *self._blocks[contig.start])
+        lrr = self.cohort.read("lrr", [row], contig.loci)[0]
+        return lrr.clip(-15, 15) - lrr_values(trend).repeat(BLOCK)[: contig.size]
 
     def codes(self, index: int, loci: slice) -> np.ndarray:
         """Corrected BAF, as bytes."""
@@ -94,18 +71,25 @@ class Signals:
         return self.results.read_chunk("markers", key)[0, 0]
 
     def markers(
-        self, batch: int, x_ploidy: int, loci: slice | np.ndarray, rows: slice = slice(None)
-    ) -> np.ndarray:
-        """Some rows of the marker table at a range of loci, or at sorted ones."""
+        self, batch: int, x_ploidy: int, loci: slice | np.ndarray, patterns: int = 0
+    ) -> Markers:
+        """The marker model with its first `patterns`, at a range of loci or at sorted ones."""
         index = np.arange(loci.start, loci.stop) if isinstance(loci, slice) else loci
         tiles = range(index[0] // TILE, index[-1] // TILE + 1) if len(index) else range(1)
         pieces = []
         for tile in tiles:
             part = index[slice(*index.searchsorted([tile * TILE, (tile + 1) * TILE]))] - tile * TILE
-            table = self.tile(batch, x_ploidy, tile)[rows]
+            table = self.tile(batch, x_ploidy, tile)[: len(PARAMETERS) + patterns]
             whole = isinstance(loci, slice) and len(part)
             pieces.append(table[:, part[0] : part[-1] + 1] if whole else table.take(part, axis=1))
-        return np.concatenate(pieces, axis=1)
+        return Markers.of(np.concatenate(pieces, axis=1))
+
+    @cached_property
+    def _blocks(self) -> dict[int, list[int]]:
+        """The first block and the stop of each contig, by its first locus."""
+        contigs = self.results.attributes["contigs"]
+        offsets = block_offsets([one["stop"] - one["start"] for one in contigs]).tolist()
+        return {one["start"]: offsets[k : k + 2] for k, one in enumerate(contigs)}
 
     @cached_property
     def _places(self) -> dict[str, tuple[int, int]]:
