@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from gflflow import columns
-from gflflow.likelihood.merge import segment_sums
+from gflflow.normalize.changes import segment_sums
 from gflflow.normalize.noise import mirrored_baf
 from gflflow.store.write import write_store
 from gflflow.studies import harness, rivals

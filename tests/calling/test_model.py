@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gflflow.config.resolve import defaults
-from gflflow.likelihood.models import Noise
-from gflflow.segment.joint import segment_group
+from gflflow.model.parameters import Noise
+from gflflow.segment.joint import Group, segment_group
 from tests.cohorts import GAIN, LOSS, NONE, Run, blank, plant
 
 pytestmark = pytest.mark.parametrize("seed", range(2))
@@ -24,14 +24,14 @@ def test_a_family_proposes_what_no_member_would_alone(tmp_path, seed):
     for place in places:
         lrr[:6, place : place + 8] -= 0.2
 
-    def found(rows, kind):
-        parts = segment_group(
-            lrr[rows], baf[rows], [Noise(0.2)] * len(rows), kind, "refined", settings
-        )
-        spans = np.vstack([parts[0].candidates, parts[0].shared])
+    def found(rows, kind, sharing=()):
+        group = Group(kind, lrr[:rows], baf[:rows], [Noise(0.2)] * rows, sharing=sharing)
+        own, shared = segment_group(group, "refined", settings)[0].candidates
+        spans = np.vstack([own[:, :2], shared[:, :2]])
         return np.mean([((spans[:, 0] < at + 8) & (at < spans[:, 1])).any() for at in places])
 
-    assert found(list(range(8)), "pedigree") > found([0], "individual") + 0.2
+    haplotype = np.float32(np.arange(8) < 6)[:, None].repeat(12_000, axis=1)
+    assert found(8, "pedigree", [haplotype]) > found(1, "individual") + 0.2
 
 
 def test_a_samples_own_entry_in_the_catalog_is_never_used(tmp_path, seed):

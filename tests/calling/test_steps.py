@@ -5,26 +5,31 @@ from itertools import combinations, product
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gflflow.calling import select
-from gflflow.calling.contig import _pooled
+from gflflow.calling.contig import Fitted, pooled_sites
 from gflflow.calling.ends import length_prior, likely_ends
-from gflflow.calling.frequencies import Cohort, Rates, private_rate, segregating_share
+from gflflow.calling.frequencies import (
+    Carriers,
+    Frequencies,
+    Rates,
+    Sites,
+    private_rate,
+    segregating_share,
+)
 from gflflow.calling.genotypes import alone, with_rivals
-from gflflow.calling.known import catalog_beliefs
+from gflflow.calling.known import catalog_haplotypes
 from gflflow.calling.readings import READING
 from gflflow.calling.replicates import independence
-from gflflow.calling.variants import Fitted
-from gflflow.likelihood import priors
+from gflflow.model import priors
+from tests.model.spans import tracks_of
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_ends_hold_the_markers_that_are_probably_inside(seed):
     score = np.random.default_rng(seed).normal(-1.5, 1.2, 30).clip(-3)
     score[10:20] *= -1
-    start, stop, log_prior = likely_ends(score, np.arange(31), (0, 10, 20, 30), 3)
+    start, stop, log_prior = likely_ends(score, tracks_of(score[None]), 0, slice(10, 20), 3)
     weights = {
         (a, b): np.exp(score[a:b].sum()) * length_prior(b - a, 3)
         for a, b in product(range(20), range(11, 31))
@@ -47,11 +52,10 @@ def chances_of_a_loss(log_ratios, people, segregating=1.0):
     count, ratios = len(log_ratios), np.zeros((len(log_ratios), 7))
     ratios[:, 1], ratios[:, 2] = np.exp(log_ratios), 1
     variant, ploidy, rows = np.zeros(count, int), np.full(count, 2), np.arange(count)
-    cohort = Cohort(
-        variant, ratios, np.tile([1.0, 1, 0, 0], (count, 1)), ploidy, np.ones(count, bool),
-        2 * people, np.log([0.1]), np.array([1e3]), np.zeros((1, 4)),
-        Rates(1e-4, 1e-12, segregating),
-    )  # fmt: skip
+    sites = Sites(np.array([0]), np.array([9]), np.log([0.1]), np.array([1e3]), np.zeros((1, 4)))
+    alleles, counted = np.tile([1.0, 1, 0, 0], (count, 1)), np.ones(count, bool)
+    carriers = Carriers(variant, rows, ratios, alleles, ploidy, counted)
+    cohort = Frequencies(sites, carriers, 2 * people, Rates(1e-4, 1e-12, segregating))
     prior = cohort.without(rows, rows, variant, np.full(count, 2.0), 1e-9)
     return alone(prior, rows, ratios, ploidy)[:, 1]
 
@@ -96,7 +100,7 @@ def test_a_catalogs_genotypes_give_its_haplotypes():
     rng = np.random.default_rng(0)
     totals = rng.choice(3, (2, 2, 4000), p=[0.3, 0.6, 0.1]).sum(axis=1)
     totals[1] = -1
-    typed, stated = catalog_beliefs(totals, np.array([np.nan, 0.19])) / priors.CATALOG_HAPLOTYPES
+    typed, stated = catalog_haplotypes(totals, np.array([np.nan, 0.19])) / priors.CATALOG_HAPLOTYPES
     assert typed == pytest.approx([0.3, 0.6, 0.1, 0], abs=0.02)
     assert stated[1] == pytest.approx(0.9)
 
@@ -117,15 +121,23 @@ def test_quality_is_about_the_direction():
     copies, quality = select.claims(np.array([[0, 0, 0.001, 0.5, 0.499, 0, 0]]), np.array([2]))
     assert (copies[0], quality[0]) == (
         3,
-        pytest.approx(30 - 10 * np.log10(priors.CAUTION), abs=0.1),
+        pytest.approx(30, abs=0.1),
     )
 
 
+def selected_in(cases):
+    """Each case is a unit, with rows of (first, size, copies, strength)."""
+    rows = [(unit, *row) for unit, own in enumerate(cases) for row in own]
+    table = pl.DataFrame(
+        rows, ["unit", "first", "n_markers", "copy_number", "strength"], orient="row"
+    )
+    table = select.select(table.with_columns(stop=pl.col("first") + pl.col("n_markers")))
+    found = table["unit", "first", "stop", "copy_number"].rows_by_key("unit")
+    return [found.get(unit, []) for unit in range(len(cases))]
+
+
 def selected(*rows):
-    """From rows of (first, size, copies, evidence)."""
-    table = pl.DataFrame(list(rows), ["first", "n_markers", "copy_number", "lrr_llr"], orient="row")
-    table = table.with_columns(unit=0, baf_llr=0.0, stop=pl.col("first") + pl.col("n_markers"))
-    return select.select(table)["first", "stop", "copy_number"].rows()
+    return selected_in([rows])[0]
 
 
 def test_what_stands_of_overlapping_calls():
@@ -136,22 +148,50 @@ def test_what_stands_of_overlapping_calls():
     assert selected((0, 10, 1, 50), (8, 12, 1, 30), (18, 10, 1, 40)) == [(0, 28, 1)]
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
-@given(
-    st.lists(
-        st.tuples(
-            st.integers(0, 30), st.integers(1, 20), st.sampled_from([0, 1, 3]), st.integers(9, 99)
-        ),
-        min_size=1,
-        max_size=6,
-    )
-)
-def test_calls_that_stand_are_apart_or_nested_with_other_copies(rows):
-    calls = selected(*rows)
-    assert calls and all(first < stop for first, stop, _ in calls)
-    for (a, b, copies), (c, d, other) in combinations(calls, 2):
-        nested = (a <= c and d <= b) or (c <= a and b <= d)
-        assert min(b, d) <= max(a, c) or (nested and copies != other and (a, b) != (c, d))
+def test_a_weak_call_over_two_strong_ones_leaves_both():
+    calls = selected((0, 5, 1, 90), (10, 21, 1, 80), (0, 26, 1, 20))
+    assert covered(calls) >= {*range(5), *range(10, 31)}
+
+
+def covered(calls, copies=None):
+    return {k for first, stop, own in calls if copies in (None, own) for k in range(first, stop)}
+
+
+@pytest.fixture(scope="module")
+def overlapping():
+    """Cases of up to six calls, the strongest first."""
+    rng = np.random.default_rng(0)
+    drawn = rng.integers([0, 1, 0], [31, 21, 3], (1000, 6, 3)).tolist()
+    return [
+        [
+            (first, size, (0, 1, 3)[kind], 99 - k)
+            for k, (first, size, kind) in enumerate(case[:count])
+        ]
+        for case, count in zip(drawn, rng.integers(1, 7, len(drawn)), strict=True)
+    ]
+
+
+def test_strong_evidence_stays_covered(overlapping):
+    with_weakest, without = selected_in(overlapping), selected_in([r[:-1] for r in overlapping])
+    for rows, calls, before in zip(overlapping, with_weakest, without, strict=True):
+        spans = [(first, first + size, copies) for first, size, copies, _ in rows]
+        assert covered(spans[:1]) <= covered(calls, spans[0][2]), rows
+        assert covered(before) <= covered(calls), rows
+        assert all(covered(calls, copies) <= covered(spans, copies) for copies in (0, 1, 3)), rows
+
+
+def test_a_call_gives_way_only_to_those_that_cover_half_of_it(overlapping):
+    for rows, calls in zip(overlapping, selected_in(overlapping), strict=True):
+        for first, size, *_ in rows:
+            assert 2 * len(covered(calls).intersection(range(first, first + size))) >= size, rows
+
+
+def test_calls_that_stand_are_apart_or_nested_with_other_copies(overlapping):
+    for rows, calls in zip(overlapping, selected_in(overlapping), strict=True):
+        assert calls and all(first < stop for first, stop, _ in calls)
+        for (a, b, copies), (c, d, other) in combinations(calls, 2):
+            nested = ((a <= c and d <= b) or (c <= a and b <= d)) and (a, b) != (c, d)
+            assert min(b, d) <= max(a, c) or (nested and copies != other), rows
 
 
 def test_noisy_probes_are_paid_for_once_however_many_chunks_show_them():
@@ -161,7 +201,7 @@ def test_noisy_probes_are_paid_for_once_however_many_chunks_show_them():
             Fitted(span, [-2], none, [own], [costs], none[:, :2], [0], np.zeros(0, READING))
             for own, costs in chunks
         ]
-        return _pooled(found, 3)[0].log_bayes_factor[0]
+        return pooled_sites(Fitted.joined(found))[0].log_bayes_factor[0]
 
     # Each is the log Bayes factor, with what the variant and the cloud have paid for noise.
     split_cloud, cloud, carrier, quiet = (10, (0, 12)), (0, (12, 12)), (30, (0, 8)), (0, (0, 0))

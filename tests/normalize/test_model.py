@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gflflow.likelihood.models import BAF_AB, BASELINE, DIP, LINK, SCALE, SLOPE, Noise, Variation
+from gflflow.model.parameters import MarkerPriors, Noise
 from gflflow.normalize.markers import learn_markers
 from gflflow.normalize.noise import robust_sigma, shared_noise
-from gflflow.normalize.patterns import hidden_batches, run_pilot, variation_of
+from gflflow.normalize.patterns import hidden_batches, priors_of, run_pilot
 from gflflow.stages.shared.signals import Signals
 from tests.cohorts import GAIN, LOSS, plant
 from tests.samples.studies import SEED, Study, blank, signals_of
 
 ARRAYS, MARKERS, SIGMA = 96, 2048, 0.08
-NOISES = [Noise(SIGMA, baf_sd=0.03)] * ARRAYS
-NO_SCORES = np.zeros((ARRAYS, 0))
-VARIATION = Variation(0.1**2, 0.05**2, 0.03**2, 0, 0.03**2, 10)
+NOISES = Noise.stack([Noise(SIGMA, baf_sd=0.03)] * ARRAYS)
+NO_SCORES = np.zeros((ARRAYS, 0), np.float32)
+PRIOR = MarkerPriors(0.1**2, 0.05**2, 0.03**2, 0, 0.03**2, 10)
 
 
 class Panel:
@@ -38,7 +38,7 @@ class Panel:
         return (np.einsum("tam,tm->am", self.design, self.terms) + self.noise).astype(np.float32)
 
     def learn(self):
-        return learn_markers(self.lrr, self.baf, NOISES, NO_SCORES, VARIATION)[0]
+        return learn_markers(self.lrr, self.baf, NOISES, NO_SCORES, PRIOR)[0]
 
 
 def test_clusters_are_those_of_a_ridge_regression():
@@ -47,15 +47,16 @@ def test_clusters_are_those_of_a_ridge_regression():
     matrix = np.einsum("sam,tam->mst", panel.design, panel.design) + ridge
     wanted = np.linalg.solve(matrix, np.einsum("tam,am->mt", panel.design, panel.lrr)[..., None])
     markers = panel.learn()
-    assert np.std(markers[[BASELINE, SLOPE, DIP]] - wanted[..., 0].T, axis=1).max() < 0.007
-    assert np.std(markers[BAF_AB] - panel.shift) < 0.007
+    found = np.array([markers.baseline, markers.slope, markers.dip])
+    assert np.std(found - wanted[..., 0].T, axis=1).max() < 0.007
+    assert np.std(markers.baf_ab - panel.shift) < 0.007
 
 
 def test_rare_carriers_do_not_move_a_marker():
     panel = Panel()
-    before = panel.learn()[BASELINE]
+    before = panel.learn().baseline
     panel.noise[:2], panel.noise[2:5] = -4, -0.5
-    assert abs(np.mean(panel.learn()[BASELINE] - before)) < 0.01
+    assert abs(np.mean(panel.learn().baseline - before)) < 0.01
 
 
 def test_noisy_and_linked_markers_are_found():
@@ -63,13 +64,13 @@ def test_noisy_and_linked_markers_are_found():
     panel.noise[:, :100] *= 2
     panel.noise[:, 201:400:2] = 0.8 * panel.noise[:, 200:400:2] + 0.6 * panel.noise[:, 201:400:2]
     markers = panel.learn()
-    assert markers[SCALE, :100].mean() / markers[SCALE, 400:].mean() == pytest.approx(2, abs=0.15)
-    assert 0.55 < markers[LINK, 201:400:2].mean() < 0.8 and markers[LINK, 400:].mean() < 0.03
+    assert markers.scale[:100].mean() / markers.scale[400:].mean() == pytest.approx(2, abs=0.15)
+    assert 0.55 < markers.link[201:400:2].mean() < 0.8 and markers.link[400:].mean() < 0.03
 
 
 def test_the_priors_are_the_variances_of_the_terms():
     panel = Panel()
-    found = variation_of(panel.lrr, panel.baf, NOISES)
+    found = priors_of(panel.lrr, panel.baf, NOISES)
     sds = np.sqrt([found.baseline, found.slope, found.dip, found.baf_ab])
     assert sds == pytest.approx([0.1, 0.05, 0.03, 0.03], abs=0.008)
 
@@ -80,12 +81,13 @@ def test_as_many_patterns_are_learned_as_there_are(patterns):
     scores = panel.rng.normal(0, 1, (ARRAYS, patterns))
     panel.noise[0] *= 3  # One bad array is no pattern.
     panel.noise += scores @ panel.rng.normal(0, 0.035, (patterns, MARKERS))
-    pilot = run_pilot(panel.lrr, panel.baf, [Noise(robust_sigma(row)) for row in panel.lrr])
+    noise = Noise.stack([Noise(robust_sigma(row)) for row in panel.lrr])
+    pilot = run_pilot(panel.lrr, panel.baf, noise)
     assert pilot.scores.shape[1] == patterns
     if patterns:
         left = np.linalg.lstsq(np.c_[pilot.scores, np.ones(ARRAYS)], scores)[1]
         assert left.max() < 0.1 * ARRAYS
-    assert np.median([noise.sigma for noise in pilot.noises]) == pytest.approx(SIGMA, rel=0.1)
+    assert np.median(pilot.sigma) == pytest.approx(SIGMA, rel=0.1)
 
 
 def test_only_separate_groups_are_hidden_batches():

@@ -6,11 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from gflflow.likelihood.emission import BAF_VALUES
-from gflflow.likelihood.merge import merge_blocks
+from gflflow.model.bands import BAF_VALUES, MISSING, baf_codes
+from gflflow.normalize.changes import NO_PROFILES, merge_blocks
 from gflflow.segment import prune
 from gflflow.segment.penalties import rule_for
-from gflflow.stages.shared.signals import baf_values
 
 UNSET = dict.fromkeys(("c1", "c2", "c3", "p", "rho"))
 ROOT = math.sqrt(math.log(13_000))
@@ -58,8 +57,8 @@ def test_a_jump_lies_at_the_steepest_step_between_measured_markers(missing):
 
 
 def test_every_code_of_baf_decodes_as_the_table_says():
-    baf_values(np.arange(256, dtype=np.uint8), values := np.empty(256, np.float32))
-    np.testing.assert_array_equal(values, BAF_VALUES)
+    assert baf_codes(BAF_VALUES).tolist() == list(range(256))
+    assert BAF_VALUES[[0, 127, 254]].tolist() == [0, 0.5, 1] and np.isnan(BAF_VALUES[MISSING])
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -81,5 +80,10 @@ def test_mbic_is_the_maximum_of_its_formula(seed):
 def test_merging_leaves_the_planted_change_points(seed):
     y = np.random.default_rng(seed).normal(np.repeat([0, 5, 0, -4, 0], [900, 10, 500, 40, 550]))
     columns = np.ones((len(y), 1)), y[:, None].copy()
-    starts = merge_blocks(*columns, 0.0, np.empty((0, 0), np.float32), 14.0)
+    starts = merge_blocks(*columns, 0.0, NO_PROFILES, np.zeros(len(y), bool), 14.0)
     assert starts.tolist() == pytest.approx([0, 900, 910, 1410, 1450], abs=1)
+
+
+def test_merging_never_crosses_a_fixed_start():
+    columns = np.ones((100, 1)), np.zeros((100, 1))
+    assert merge_blocks(*columns, 0.0, NO_PROFILES, np.arange(100) == 37, 14.0).tolist() == [0, 37]
