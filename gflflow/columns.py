@@ -208,3 +208,29 @@ MENDEL_ERRORS: Columns = {
     "failed_link": pl.String,  # "father", "mother", "both" or null
     "flags": pl.String,  # the region's
 }
+
+ASSOCIATION: Columns = {
+    "trait": pl.String,
+    "test": pl.String,  # "region", "gene", "burden" or "transmission"
+    "id": pl.String,
+    **SPAN,  # null for a burden
+    "n": pl.Int64,
+    "n_carriers": pl.Int64,
+    **dict.fromkeys(("effect", "se", "p", "q"), pl.Float64),
+    "flags": pl.String,
+}
+
+SEGREGATION: Columns = {
+    "trait": pl.String,
+    "family": pl.String,
+    "region": pl.String,
+    **SPAN,
+    "type": pl.String,
+    "affected_carriers": pl.Int64,
+    "n_affected": pl.Int64,  # with a dosage
+    "unaffected_carriers": pl.Int64,
+    "n_unaffected": pl.Int64,
+    "carriers": pl.String,  # separated by commas
+    "frequency": pl.Float64,  # the region's
+    "flags": pl.String,
+}

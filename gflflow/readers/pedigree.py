@@ -43,6 +43,12 @@ _FATHER = (
 )
 _MOTHER = ("mother", "mother id", "maternal id", "mat", "mat id", "mom", "mom id", "dam", "dam id")
 _PERSON = (*SUBJECT, "id", "child", "child id", "offspring", "progeny", "proband", *SAMPLE, "name")
+_AFFECTION = (
+    *("affection", "affection status", "affected", "affected status", "aff", "disease status"),
+    *("phenotype", "pheno", "pheno1", "status"),
+)
+_SIXTH_COLUMN = "sixth column"
+_PLINK_COLUMNS = ["family", "id", "father", "mother", "sex", _SIXTH_COLUMN]
 _LAYOUT = (
     "Use PLINK's columns (family, person, father, mother, sex), "
     "or a header that names the id, father and mother columns."
@@ -61,6 +67,16 @@ class _Person:
 
 
 @dataclass
+class PhenotypeCells:
+    """A pedigree's column of affection status, row by row and as written."""
+
+    people: list[str] = field(default_factory=list)
+    cells: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    by_position: bool = False  # It is PLINK's sixth column, with no header.
+
+
+@dataclass
 class PedigreeFile:
     """A pedigree, and how its file refers to people and arrays."""
 
@@ -70,6 +86,7 @@ class PedigreeFile:
     entries: list[Entry]  # rows that name a file or an array; their subject is a person
     notes: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)  # those that were read
+    phenotypes: PhenotypeCells = field(default_factory=PhenotypeCells)
 
 
 def read_pedigree(path: str | PathLike[str]) -> pl.DataFrame:
@@ -199,6 +216,12 @@ def _to_pedigree(table: TextTable) -> PedigreeFile:
         for line, file, sample, family, name in arrays
         if file or sample not in ("", name)
     ]
+    phenotypes = PhenotypeCells(
+        [keys[who] for who in zip(families, ids, strict=True)],
+        table.column(_SIXTH_COLUMN, *_AFFECTION),
+        table.lines,
+        table.header == _PLINK_COLUMNS,
+    )
     return PedigreeFile(
         table.path,
         pl.DataFrame(rows, schema=PEDIGREE, orient="row"),
@@ -206,6 +229,7 @@ def _to_pedigree(table: TextTable) -> PedigreeFile:
         entries,
         table.notes,
         [name for index, name in enumerate(table.header or []) if index in table.used],
+        phenotypes,
     )
 
 
@@ -244,7 +268,12 @@ def _name_columns(table: TextTable) -> None:
     for index, row in enumerate(table.rows):
         if len(row) < 5:
             raise table.error(index, f"has {len(row)} fields where 5 are needed", _LAYOUT)
-    table.header = ["family", "id", "father", "mother", "sex"]
+    table.header = list(_PLINK_COLUMNS)
+    # A .ped file without phenotypes has an odd number of fields, and an allele in the sixth.
+    has_alleles = [len(row) > 6 and len(row) % 2 == 1 for row in table.rows]
+    if all(has_alleles) and table.path.suffix == ".ped":
+        table.rows = [row[:5] for row in table.rows]
+    table.rows = [row + [""] * (6 - len(row)) for row in table.rows]
 
 
 def _is_title(row: list[str], others: list[list[str]]) -> bool:

@@ -14,6 +14,7 @@ from gflflow.simulate.cohort import SimulatedCohort
 from gflflow.simulate.designs import simulate_cohort
 from gflflow.simulate.markers import BUILD
 from gflflow.simulate.sites import draw_site_copies
+from gflflow.simulate.traits import simulate_traits
 from gflflow.simulate.truth import array_facts
 from gflflow.tables import write_table
 
@@ -50,7 +51,7 @@ def simulate(
 
 
 def write_study(cohort: SimulatedCohort, out: Path) -> Path:
-    """Write signals, sample sheet, pedigree, catalog and truth. Returns the config's path."""
+    """Write signals, sample sheet, pedigree, traits, catalog and truth. Returns the config."""
     out = out.resolve()
     arrays = cohort.arrays
     if cohort.design in ("pedigree", "individual"):
@@ -78,6 +79,10 @@ def write_study(cohort: SimulatedCohort, out: Path) -> Path:
     write_table(_sample_sheet(cohort, reports), out / "samples.tsv")
     write_table(cohort.truth(), out / "truth.tsv")
     write_table(array_facts(cohort), out / "truth_arrays.tsv")
+    if cohort.design in ("pedigree", "individual") and len(cohort.sites):
+        phenotypes, causes = simulate_traits(cohort)
+        write_table(phenotypes, out / "phenotypes.tsv")
+        write_table(causes, out / "truth_traits.tsv")
     if "catalog" in config:
         write_table(reference_panel(cohort), out / "catalog.tsv")
     if "pedigree" in config:
