@@ -54,7 +54,7 @@ def merge_stores(
         ):
             rows.append(replace(row, sample=names[len(rows)], coverage=coverage))
         own = range(len(manifest.rows))
-        if _has_our_shards(cohort) and table["locus"].equals(loci["locus"]):
+        if has_our_shards(cohort) and table["locus"].equals(loci["locus"]):
             _link_rows(cohort.path, own, new, first)
             continue
         np.save(saved := new.with_name(f"loci-{first}.npy"), source)
@@ -66,7 +66,7 @@ def merge_stores(
     settings = {"stores": [str(store.resolve()) for store in stores]}
     merged = Manifest(settings, "", [file for m in manifests for file in m.files], rows)
     merged.partners = {green: red for m in manifests for green, red in m.partners.items()}
-    origins = [origin for cohort in cohorts for origin in _origins(cohort)]
+    origins = [origin for cohort in cohorts for origin in row_origins(cohort)]
     finish_store(
         new,
         names,
@@ -218,7 +218,7 @@ def _coverages(
     return [np.packbits(covered).tobytes().hex() for covered in listed]
 
 
-def _has_our_shards(cohort: Cohort) -> bool:
+def has_our_shards(cohort: Cohort) -> bool:
     layout = schema.Shard(cohort.shape[1]).metadata.items()
     found = (schema.read_metadata(cohort.path / signal) for signal in schema.SIGNALS)
     return (cohort.path / schema.SOURCES).is_dir() and all(layout <= m.items() for m in found)
@@ -232,7 +232,7 @@ def _link_rows(store: Path, rows: Sequence[int], new: Path, first: int) -> None:
             )
 
 
-def _origins(cohort: Cohort) -> list[str]:
+def row_origins(cohort: Cohort) -> list[str]:
     if not (cohort.path / "origin").is_dir():
         return ["exported"] * cohort.shape[0]
     import zarr

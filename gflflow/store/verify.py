@@ -50,6 +50,10 @@ def verify(path: Path) -> Verification:
         manifest = read_manifest(store)
         if manifest is None:
             return Verification(False, [f"{store} does not record the files it was made from."])
+        exported = not (store / "origin").is_dir() and "stores" not in manifest.settings
+        if manifest.settings.get("subset") and not exported:
+            cause = "samples were withdrawn from it, and it was merged or made from intensities"
+            return Verification(False, [f"{store} cannot be verified: {cause}."])
         with tempfile.TemporaryDirectory(prefix="gflflow-verify-") as scratch:
             faults = _compare(Cohort(store), manifest, Path(scratch))
     except InputError as error:
@@ -121,7 +125,10 @@ class _Comparison:
     def check_file(self, source: Source) -> FileRecord:
         (staged,) = stage_parts([Part(source)], self.scratch, self.scratch)
         file, rows = FileRecord.of(source, [], staged), self.rows[str(source.path)]
-        if changed := sorted(rows.keys() ^ file.samples.keys()):
+        withdrawn = (
+            file.samples.keys() - rows.keys() if self.manifest.settings.get("subset") else ()
+        )
+        if changed := sorted((rows.keys() ^ file.samples.keys()).difference(withdrawn)):
             self.faults.append(f"{source.path} has gained or lost samples: {examples(changed)}.")
         tracks = {
             sample: Track(file.signals, True, file.order(sample), staged.places[sample])
