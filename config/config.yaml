@@ -87,6 +87,17 @@ annotate:
   unreliable: null              # BED of regions where calls are flagged
   recurrent: null               # BED or TSV of recurrent CNVs, in place of the built-in list
 
+association:
+  phenotypes: null              # table of traits and covariates, with a column of IDs
+  traits: []                    # its columns to test; a pedigree's affection status always is
+  covariates: []                # its columns to adjust for, or sex, batch, platform and noise
+  min_carriers: 5               # a region or gene with fewer is not tested
+  max_frequency: 0.01           # a CNV is rare unless its carriers are surely more common
+  min_shared_markers: 10        # what every type of array needs in a CNV to be said to see it
+
+exports:
+  passed_only: false            # leave out the samples that failed QC
+
 # Where tasks run. Nothing here changes a result.
 cluster:
   kind: local                   # local, scheduler, slurm, pbs, sge or lsf

@@ -28,16 +28,22 @@ class Layout:
         self.overlap_summary = root / "overlap_summary.tsv"
         self.mendel = root / "mendel.tsv"
         self.mendel_errors = root / "mendel_errors.tsv"
+        self.association = root / "association.tsv"
+        self.segregation = root / "segregation.tsv"
         self.tables = [
             *(self.segments, self.calls, self.regions, self.genotypes, self.qc, self.mosaic),
             *(self.shared_events, self.concordance, self.overlap, self.overlap_summary),
-            *(self.mendel, self.mendel_errors),
+            *(self.mendel, self.mendel_errors, self.association, self.segregation),
             *(self.relatedness, self.discordant, self.disomy, self.recurrent),
         ]
+        self.association_files = root / "association"
         self.exports = root / "exports"
         self.report = root / "report.html"
         self.provenance = root / "provenance.json"
         self.logs = root / "logs"
+        self.withdrawals = root / "withdrawals.json"
+        self.retained = root / "retained"  # the side tables, without those who have withdrawn
+        self.withdrawing = root / "withdrawing"  # only while a withdrawal is under way
 
         self.work = work = root / "work"
         self.ingested = work / "ingested.json"

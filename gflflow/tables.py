@@ -23,8 +23,13 @@ def unguard(text: pl.Expr) -> pl.Expr:
     return text.str.replace(f"^'({_FORMULA})", "${1}")
 
 
-def write_table(table: pl.DataFrame | Iterable[pl.DataFrame], path: Path) -> None:
-    """Write a table, whole or in pieces. Missing values are empty, so that `NA` can be an ID."""
+def write_table(
+    table: pl.DataFrame | Iterable[pl.DataFrame], path: Path, significant: Iterable[str] = ()
+) -> None:
+    """Write a table, whole or in pieces. Missing values are empty, so that `NA` can be an ID.
+
+    Numbers keep five decimals, or six digits at any scale in the columns of `significant`.
+    """
     pieces = [table] if isinstance(table, pl.DataFrame) else table
     with atomic(path) as scratch, scratch.open("wb") as file:
         for index, piece in enumerate(pieces):
@@ -33,6 +38,7 @@ def write_table(table: pl.DataFrame | Iterable[pl.DataFrame], path: Path) -> Non
                 guard(pl.selectors.string().as_expr()).replace("", None),
                 pl.when(number == 0).then(number.abs()).otherwise(number),  # no "-0"
             )
+            safe = safe.with_columns(_in_six_digits(piece[name]) for name in significant)
             safe.columns = _names(piece.columns, guard(pl.first()))
             safe.write_csv(file, separator="\t", include_header=index == 0, float_scientific=False)
 
@@ -62,6 +68,11 @@ def read_pieces(path: Path, types: Columns, size: int = 1 << 24) -> Iterator[pl.
             yield read_table(header + text, types)
             if not file.peek(1):
                 return
+
+
+def _in_six_digits(numbers: pl.Series) -> pl.Series:
+    text = [None if number is None else f"{number + 0:.6g}" for number in numbers.fill_nan(None)]
+    return pl.Series(numbers.name, text, pl.String)
 
 
 def _names(names: list[str], change: pl.Expr) -> list[str]:

@@ -17,6 +17,10 @@ def run(arguments: Namespace) -> int:
     if not config["inputs"]:
         remedy = "Name signal files or a folder, or give --samples or --config; see --help."
         raise InputError("There are no inputs", remedy, arguments.config)
+    if any(config["association"][key] for key in ("phenotypes", "traits", "covariates")):
+        from gflflow.stages.shared.traits import read_requested
+
+        read_requested(config)  # so that a slip shows before the arrays are called
     return run_workflow(config, arguments.cores, arguments.profile, arguments.snakemake)
 
 
@@ -24,6 +28,18 @@ def rerun(arguments: Namespace) -> int:
     from gflflow.cli.rerun import repeat
 
     return repeat(arguments)
+
+
+def withdraw(arguments: Namespace) -> int:
+    from gflflow.cli.withdraw import withdraw
+
+    return withdraw(arguments)
+
+
+def compare(arguments: Namespace) -> None:
+    from gflflow.cli.compare import compare
+
+    show(compare(arguments.before, arguments.after, arguments.out))
 
 
 def init(arguments: Namespace) -> None:
@@ -95,6 +111,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
     if len(settings.get("markers", ())) == 1:
         settings["markers"] = settings["markers"][0]
     settings["overlap"] = _pick(arguments, "catalog_build", "chain")
+    settings["association"] = _pick(arguments, "phenotypes", "traits", "covariates")
     return settings | ({"inputs": arguments.inputs} if arguments.inputs else {})
 
 

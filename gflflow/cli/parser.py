@@ -27,7 +27,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"gflflow {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for add in _run, _rerun, _init, _report, _plot, _evaluate, _verify, _simulate, _studies:
+    of_runs = _run, _rerun, _init, _report, _plot, _compare, _withdraw
+    for add in *of_runs, _evaluate, _verify, _simulate, _studies:
         summary, _, examples = (add.__doc__ or "").partition("\n\n")
         add(
             commands.add_parser(
@@ -59,6 +60,7 @@ def _run(parser: Parser) -> None:
     gflflow run signals/ --pedigree study.fam --catalog hm3_cnv_submission.txt --out results
     gflflow run --samples tumors.tsv --design tumor --out results
     gflflow run --config study.yaml --cores 16
+    gflflow run --config study.yaml --phenotypes traits.tsv --trait disease --covariate age
     gflflow run --config study.yaml -- --dry-run    # what follows -- goes to Snakemake
     """
     _add_study(parser)
@@ -131,6 +133,31 @@ def _plot(parser: Parser) -> None:
         help="a sample to draw; repeat for more (default: the region's carriers)",
     )
     parser.add_argument("--family", metavar="ID", help="a family to draw")
+
+
+def _compare(parser: Parser) -> None:
+    """List the calls and regions that a second run gained, lost and changed.
+
+    gflflow compare results-march results-june
+    gflflow compare results-march results-june --out changes
+    """
+    parser.add_argument("before", type=Path, metavar="RUN", help="the earlier run directory")
+    parser.add_argument("after", type=Path, metavar="RUN", help="the later one")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="for tables of all the changes")
+
+
+def _withdraw(parser: Parser) -> None:
+    """Remove people from a run, and from all that was learned from them.
+
+    gflflow withdraw results P017          # says what it will delete, and asks
+    gflflow withdraw results P017 P102 --yes
+    """
+    parser.add_argument("run", type=Path, metavar="RUN", help="a run directory")
+    parser.add_argument(
+        "samples", nargs="+", metavar="SAMPLE", help="a subject, or any one of their arrays"
+    )
+    parser.add_argument("--yes", action="store_true", help="go ahead without asking")
+    _add_execution(parser)
 
 
 def _evaluate(parser: Parser) -> None:
@@ -244,6 +271,18 @@ def _add_study(parser: Parser) -> None:
         choices=("refined", "paper"),
         help="how segments become calls (default: refined)",
     )
+    _add_file(parser, "--phenotypes", "table of traits and covariates, or PLINK's")
+    for name, meaning in {
+        "trait": "a column of --phenotypes to test the CNVs against",
+        "covariate": "a column to adjust for, or sex, batch, platform or noise",
+    }.items():
+        parser.add_argument(
+            f"--{name}",
+            dest=f"{name}s",
+            action="append",
+            metavar="NAME",
+            help=f"{meaning}; repeat for more",
+        )
 
 
 def _add_catalog(parser: Parser) -> None:

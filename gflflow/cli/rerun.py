@@ -1,23 +1,38 @@
 """`gflflow rerun`: repeating a run from its directory."""
 
+import os
 from argparse import Namespace
+from typing import Any
 
 from gflflow.cli.runner import run_workflow
 from gflflow.cli.terminal import show
-from gflflow.config import resolve_config
+from gflflow.config import Config, read_config, resolve_config
+from gflflow.config.moved import Move
 from gflflow.errors import InputError
 from gflflow.layout import Layout
 from gflflow.store.schema import is_whole
-from gflflow.workflow import provenance
+from gflflow.wording import examples
+from gflflow.workflow import provenance, replacement
+
+
+def run_config(paths: Layout, **settings: Any) -> tuple[Config, Move]:
+    """A run's config with some other settings, its files followed if they moved along with it."""
+    if not paths.config.is_file():
+        remedy = "Give the --out directory of an earlier run."
+        raise InputError(f"There is no {paths.config.name} here", remedy, paths.root)
+    move = Move(read_config(paths.config)[0], paths.root)
+    return resolve_config(move.settings() | {"out": paths.root} | settings, paths.config), move
 
 
 def repeat(arguments: Namespace) -> int:
     first = Layout(arguments.run)
-    if not first.config.is_file():
-        remedy = "Give the --out directory of an earlier run."
-        raise InputError(f"There is no {first.config.name} here", remedy, first.root)
-    config = resolve_config({"out": arguments.out or first.root}, first.config)
+    replacement.finish(first)
+    config, move = run_config(first, out=arguments.out or first.root)
     before = provenance.read_record(first.provenance)
+    if move.found:
+        files = examples((os.path.relpath(path) for path in move.found.values()), 3)
+        show([f"The run has moved from {move.old}. These files moved with it: {files}."])
+        before = before and move.record(before)
     try:
         now = provenance.describe(config, before)
     except InputError as error:

@@ -21,6 +21,7 @@ from gflflow.layout import Layout
 from gflflow.workflow import handover, lock, record
 from gflflow.workflow.events import EventReader
 from gflflow.workflow.signals import stop_cleanly
+from gflflow.workflow.withdrawals import check_can_run
 
 _MODULE = (sys.executable, "-P", "-m")
 # Snakemake's options that only ask a question, such as -n, -np and --dag.
@@ -41,6 +42,7 @@ def run_workflow(
     if any(map(_QUESTION.fullmatch, extra)):
         return _answer(config, arguments)
     lock.claim(paths)
+    check_can_run(config)
     record.save_settings(paths, config)
     paths.logs.mkdir(exist_ok=True)
     environment = _environment(paths.work) | {lock.CLAIMED: str(paths.root.resolve())}

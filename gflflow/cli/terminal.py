@@ -117,7 +117,7 @@ class Monitor:
             self.failures[stage] = event["text"]
         elif kind == "finish":
             self.finished.append(stage)
-            show([f"{stage:<11}done in {event['seconds']:.1f} s"])
+            show([f"{stage:<12}done in {event['seconds']:.1f} s"])
 
     def _advance(self, stage: str, title: str, done: int, total: int) -> None:
         name = stage if title == stage else f"{stage}: {title}"
@@ -128,7 +128,7 @@ class Monitor:
         ended = done == total and stage == "segment"
         if self.bars.disable and (ended or time.monotonic() > self.last_line + LINE_INTERVAL):
             self.last_line = time.monotonic()
-            show([f"{name:<10} {count}"])
+            show([f"{name:<11} {count}"])
 
 
 def summary(paths: Layout) -> list[str]:

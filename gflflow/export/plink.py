@@ -13,9 +13,16 @@ def knows(chrom: pl.Expr) -> pl.Expr:
 
 
 def fam_table(
-    samples: pl.DataFrame, pedigree: pl.DataFrame, names: Mapping[str, str]
+    samples: pl.DataFrame,
+    pedigree: pl.DataFrame,
+    names: Mapping[str, str],
+    phenotypes: Mapping[str, str],
 ) -> pl.DataFrame:
-    """A row per sample. A parent is named by their first sample, and is 0 if they have none."""
+    """A row per sample. A parent is named by their first sample, and is 0 if they have none.
+
+    `phenotypes` has PLINK's code for each subject. PLINK drops the calls of anyone who has none,
+    so if nobody has one, all get a placeholder.
+    """
     first_sample: dict[str, str] = {}
     for sample, subject in samples.select("sample", "subject").iter_rows():
         first_sample.setdefault(subject, names[sample])
@@ -32,7 +39,7 @@ def fam_table(
         father=pl.col("father").replace_strict(first_sample, default="0"),
         mother=pl.col("mother").replace_strict(first_sample, default="0"),
         sex="sex",
-        phenotype=1,  # A placeholder: PLINK drops the calls of anyone whose phenotype is missing.
+        phenotype=pl.col("subject").replace_strict(phenotypes, default="-9") if phenotypes else 1,
     )
 
 

@@ -13,7 +13,7 @@ from gflflow.evaluate.callset import EXPECTED_COPIES, Callset
 from gflflow.evaluate.intervals import on_reference
 from gflflow.export.names import as_field, spell
 
-_DEFINITIONS = """\
+DEFINITIONS = """\
 ##ALT=<ID=DEL,Description="Fewer copies than expected">
 ##ALT=<ID=DUP,Description="More copies than expected">
 ##INFO=<ID=END,Number=1,Type=Integer,Description="Position of the last marker">
@@ -55,17 +55,26 @@ def vcf_lines(
 
     A piece is some regions in `vcf_order`, and the `region`, `sample` and `quality` of their calls.
     """
-    contigs = spell(markers, _as_contig)
+    contigs = contig_names(markers)
+    yield from header_lines((names[sample] for sample in samples), contigs, DEFINITIONS, build)
+    for callset, calls in pieces:
+        yield from _records(callset, calls, markers, contigs)
+
+
+def contig_names(chromosomes: Iterable[str]) -> dict[str, str]:
+    return spell(chromosomes, _as_contig)
+
+
+def header_lines(
+    samples: Iterable[str], contigs: Mapping[str, str], definitions: str, build: str | None
+) -> Iterator[bytes]:
     yield f"##fileformat=VCFv4.4\n##source=gflflow {__version__}\n".encode()
     if build:
         yield f"##reference={as_field(build)}\n".encode()
     yield "".join(f"##contig=<ID={contig}>\n" for contig in contigs.values()).encode()
-    yield _DEFINITIONS.encode()
-    columns = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
-    columns += [names[sample] for sample in samples]
+    yield definitions.encode()
+    columns = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]
     yield ("\t".join(columns) + "\n").encode()
-    for callset, calls in pieces:
-        yield from _records(callset, calls, markers, contigs)
 
 
 def _records(
@@ -98,10 +107,10 @@ def _records(
         own = slice(bounds[region["row"]], bounds[region["row"] + 1])
         usual = expected[region["linkage"]][values[0][own]]
         alleles = _alleles(region["type"], values[1][own], usual)
-        site = _site(region, alleles, markers[region["chrom"]])
+        site = site_columns(region, alleles, markers[region["chrom"]])
         changes = zip(*(column[own].tolist() for column in values), strict=True)
         cells = reference(region["linkage"], alleles).edit(changes)
-        yield f"{contigs[region['chrom']]}\t{site}".encode() + cells
+        yield f"{contigs[region['chrom']]}\t{site}\tGT:CN:CNQ:DS:CND".encode() + cells
 
 
 def _as_contig(name: str) -> str:
@@ -115,8 +124,8 @@ def _alleles(kind: str, copies: np.ndarray, expected: np.ndarray) -> tuple[str, 
     return ("DEL",) * bool(loss) + ("DUP",) * bool(gain)
 
 
-def _site(region: dict, alleles: tuple[str, ...], position: np.ndarray) -> str:
-    """The columns from POS to FORMAT. POS is the base before the event."""
+def site_columns(region: dict, alleles: tuple[str, ...], position: np.ndarray) -> str:
+    """The columns from POS to INFO. POS is the base before the event."""
     start, end = region["start"], region["end"]
     first, stop = position.searchsorted(start), position.searchsorted(end, "right")
     pos = max(start - 1, 1)  # htslib cannot index position 0.
@@ -140,7 +149,7 @@ def _site(region: dict, alleles: tuple[str, ...], position: np.ndarray) -> str:
         info.append(f"FLAGS={region['flags'].replace(';', ',')}")
     name = re.sub(r"[\s;]", "_", region["region"])
     alt = ",".join(f"<{allele}>" for allele in alleles)
-    return f"{pos}\t{name}\tN\t{alt}\t.\tPASS\t{';'.join(info)}\tGT:CN:CNQ:DS:CND"
+    return f"{pos}\t{name}\tN\t{alt}\t.\tPASS\t{';'.join(info)}"
 
 
 @lru_cache

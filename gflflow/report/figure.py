@@ -20,7 +20,7 @@ from gflflow.report.palette import INKS, STATES
 from gflflow.report.windows import Track
 
 FORMATS = ("png", "svg", "pdf")
-_STYLE = {
+STYLE = {
     "font.size": 8,
     "text.parse_math": False,  # A sample may have $ in its name.
     "text.usetex": False,
@@ -34,7 +34,7 @@ _STYLE = {
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
 }
-_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # In inches.
 _WIDTH, _ROW, _TOP, _BOTTOM, _NAMES = 9.0, 1.05, 0.62, 0.72, 1.65
 _MOST_VECTOR_DOTS = 3000
@@ -79,10 +79,10 @@ def saved_figure(
     width: float, height: float, file: IO[bytes], file_format: str
 ) -> Iterator[Figure]:
     """A figure of so many inches, which is written when the block ends."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+    with mpl.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield (figure := Figure(figsize=(width, height)))
-        figure.savefig(file, format=file_format, dpi=200, metadata=_UNDATED.get(file_format))
+        figure.savefig(file, format=file_format, dpi=200, metadata=UNDATED.get(file_format))
 
 
 def _draw_panels(

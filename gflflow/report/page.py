@@ -1,7 +1,7 @@
 """The one HTML file: text from a template, with its style, script and data inside."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
@@ -11,6 +11,7 @@ from gflflow.loci import RESEARCH_ONLY
 from gflflow.readers.genome import human_build
 from gflflow.report import findings as lists
 from gflflow.report import narrative, quality
+from gflflow.report.association import Traits
 from gflflow.report.carriers import with_carrier_counts
 from gflflow.report.cytobands import Cytobands, shipped_cytobands
 from gflflow.report.iscn import Notation
@@ -24,7 +25,7 @@ from gflflow.wording import counted
 
 _SCRIPTS = (
     *("draw", "address", "study", "search", "table", "layout", "pedigree", "signal", "genome"),
-    *("sample", "clusters", "cohort", "charts", "identity", "viewer", "main"),
+    *("sample", "clusters", "cohort", "charts", "identity", "viewer", "association", "main"),
 )
 _MAX_BYTES = 28_000_000
 _CALL_LIMITS = (MOST_CALLS, 70_000, 20_000)
@@ -48,6 +49,7 @@ class Run:
     stated_build: str | None = None
     guessed_build: str | None = None
     has_recurrent: bool = False  # whether any loci were looked up
+    traits: Traits = field(default_factory=Traits)
 
     @property
     def build(self) -> str:
@@ -72,7 +74,7 @@ def render_page(
     )
     loci, events, bands = signals.loci, ranked_events(results), shipped_cytobands(run.assembly)
     qc, pairs, _ = review = quality.review(results, loci.chromosomes, run.config["qc"])
-    payload = Payload()
+    payload = Payload(run.traits.notable)
     payload.add_cohort(results)
     busiest = results.tally.by_span.group_by("chrom").agg(pl.sum("len")).sort("len", "chrom")
     names = payload.add_chromosomes(loci, busiest["chrom"].reverse().to_list(), bands)
@@ -91,6 +93,8 @@ def render_page(
     genome = genome_windows(loci, names, set(arrays), _GENOME_POINTS)
     payload.add_signals(results, events, genome, signals, load_fits)
     payload.add_clusters(results, events, signals)
+    payload.add_table("association", run.traits.tests, "association.tsv")
+    payload.add_table("segregation", run.traits.segregation, "segregation.tsv")
     payload.add_table("qc", qc, "qc.tsv", "most doubtful")
     payload.add_table("relatedness", pairs, "relatedness.tsv", "most unexpected")
     payload.add_table("recurrent", results.recurrent.drop_nulls("sample"), "recurrent.tsv")

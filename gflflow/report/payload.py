@@ -42,7 +42,9 @@ _MISSING = 255
 class Payload:
     """`data` is for the page's script, and `left_out` tells the reader what it lacks."""
 
-    def __init__(self) -> None:
+    def __init__(self, hits: Sequence[str] = ()) -> None:
+        """`hits` are regions that come first wherever there is no room for all."""
+        self._hits = pl.Series("region", hits, pl.String)
         self.data: dict[str, Any] = {
             "tables": {},
             "states": {key: state._asdict() for key, state in STATES.items()},
@@ -88,7 +90,7 @@ class Payload:
             maintain_order="left",
         )
         if len(regions) > MAX_ROWS:
-            regions = _notable_first(regions, events)
+            regions = _notable_first(regions, events, self._hits)
         self.add_table("regions", regions, "regions.tsv", "most notable")
         self._add_genotypes(results, regions["region"].head(MAX_ROWS))
 
@@ -163,7 +165,7 @@ class Payload:
 
     def add_clusters(self, results: Results, events: pl.DataFrame, signals: Signals) -> None:
         """The cohort's cluster plot at as many regions as there is room for."""
-        regions = _notable_first(results.regions, events).head(MAX_ROWS)
+        regions = _notable_first(results.regions, events, self._hits).head(MAX_ROWS)
         found = cohort_clusters(results, regions, signals)
         batches, texts = results.members["batch"].n_unique(), dict[tuple, int]()
         checks = [
@@ -252,8 +254,13 @@ def carrier_counts(calls: pl.DataFrame) -> pl.DataFrame:
     return steps
 
 
-def _notable_first(regions: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
-    rank = events.select("region").unique(maintain_order=True).with_row_index("rank")
+def _notable_first(regions: pl.DataFrame, events: pl.DataFrame, hits: pl.Series) -> pl.DataFrame:
+    rank = (
+        pl.concat([hits, events["region"]])
+        .unique(maintain_order=True)
+        .to_frame()
+        .with_row_index("rank")
+    )
     ranked = regions.join(rank, on="region", how="left", maintain_order="left")
     return ranked.sort("rank", nulls_last=True, maintain_order=True).drop("rank")
 

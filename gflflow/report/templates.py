@@ -14,7 +14,11 @@ _ASSETS = files("gflflow.report") / "assets"
 def render(template: str, scripts: Iterable[str], **values: Any) -> str:
     """The scripts become one module, in the order given."""
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"counted": counted, "commas": "{:,}".format}
     script = "\n".join(_asset(f"{name}.js") for name in scripts)

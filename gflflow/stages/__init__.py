@@ -8,6 +8,7 @@ STAGES = (
     "call",
     "overlap",
     "mendel",
+    "association",
     "exports",
     "provenance",
     "report",

@@ -44,14 +44,14 @@ def run(job: Job) -> None:
     if sheet and not pedigree and (pedigree := sheet_pedigree(sheet)):
         job.warnings += pedigree.notes
         every = [
-            replace(m, person=_subject(m) if _subject(m) in pedigree.people else None)
+            replace(m, person=subject_of(m) if subject_of(m) in pedigree.people else None)
             for m in every
         ]
         pedigree = pedigree if any(match.person for match in every) else None
     rows = _included_rows(job, every, sheet)
     matches = [every[row] for row in rows]
     coverages = [manifest.rows[row].coverage if manifest else "1" for row in rows]
-    subjects = list(map(_subject, matches))
+    subjects = list(map(subject_of, matches))
     sexes = _sexes(matches, subjects, sheet, pedigree)
     entries = [match.entry or Entry(0) for match in matches]
     samples = pl.DataFrame(
@@ -84,7 +84,7 @@ def run(job: Job) -> None:
     }
 
 
-def _subject(match: Match) -> str:
+def subject_of(match: Match) -> str:
     return match.person or (match.entry and match.entry.subject) or match.sample
 
 

@@ -53,6 +53,11 @@ def claim(paths: Layout) -> None:
     _held.add(root)
 
 
+def is_lock(path: Path) -> bool:
+    """Whether an entry of `work/` serves to keep runs apart."""
+    return path.suffix == ".lock" or path.name == "leases"
+
+
 def is_claimed_by_parent(paths: Layout) -> bool:
     return os.environ.get(CLAIMED) == str(paths.root.resolve())
 

@@ -20,6 +20,7 @@ from gflflow.store.inputs import stamp
 from gflflow.store.schema import CLUSTERS, is_whole
 from gflflow.workflow import lock
 from gflflow.workflow.sources import reference_files, signal_files, with_sheet_files
+from gflflow.workflow.withdrawals import check_can_run
 
 # Megabytes of memory for a stage's own process and for each worker, and minutes, at the least.
 BASE_MEMORY, WORKER_MEMORY, BASE_RUNTIME = 2000, 1500, 30
@@ -49,6 +50,7 @@ class Plan:
     def claim(self) -> None:
         with _short_errors():
             lock.claim(Layout(self.config["out"]))
+            check_can_run(self.config)
 
     def sources(self, stage: str) -> list[str]:
         """The user's files that a stage reads, as far as Snakemake can take them as inputs.
@@ -200,7 +202,8 @@ def _dependencies(config: Config, signals: list[Path]) -> dict[str, tuple[list[A
         ),
         "overlap": (settings("overlap"), catalog),
         "mendel": ([], []),
-        "exports": ([], []),
+        "association": (settings("association"), files(config["association"], "phenotypes")),
+        "exports": (settings("exports"), []),
         "provenance": ([config], []),
         "report": ([config], []),
     }

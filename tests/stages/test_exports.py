@@ -8,7 +8,7 @@ import gflflow
 from gflflow import columns
 from gflflow.export.layers import flatten
 from gflflow.export.names import as_word, spell
-from gflflow.export.vcf import _DEFINITIONS, _dosages
+from gflflow.export.vcf import DEFINITIONS, _dosages
 from gflflow.readers.calls import read_calls
 from gflflow.stages import exports
 from gflflow.stages.shared.pieces import whole_samples
@@ -77,9 +77,48 @@ def test_dosages_reach_plink_2(run, tmp_path):
     assert 2 - references == pytest.approx(np.array([[1, 0, 0], [2, 0, 1], [0.45, 1, 0]]), abs=1e-3)
 
 
+def test_annotators_get_one_allele_in_each_record_and_only_carriers(run, folder):
+    layout = "%ID %POS %END %ALT %SVTYPE %CIPOS[ %GT]\n"
+    assert run("bcftools", "query", "-f", layout, "events.vcf.gz") == [
+        "R1:DEL 2999 6000 <DEL> DEL -999,0 0/1 0/1 1/1 0/0",
+        "R3:DEL 999 4000 <DEL> DEL 0,0 0/0 0/0 0/0 0/1",
+        "R3:DUP 999 4000 <DUP> DUP 0,0 0/0 0/0 0/1 0/0",
+        "R5:DEL 99 300 <DEL> DEL 0,0 0/0 0/0 0/1 0/0",
+        "R4:DUP 14999 20000 <DUP> DUP -999,0 0/0 0/1 0/1 0/0",
+    ]
+    assert (folder / "events.bed").read_text().replace("\t", " ").splitlines() == [
+        "10 999 4000 DEL",
+        "10 999 4000 DUP",
+        "2 2999 6000 DEL",
+        "X 99 300 DEL",
+        "X 14999 20000 DUP",
+    ]
+
+
+def test_failed_arrays_can_be_left_out_and_plink_gets_the_phenotype(make_job, run, tmp_path):
+    pedigree = tmp_path / "pedigree.csv"
+    pedigree.write_text(
+        f"id,father,mother,affected\n{DAD},,,no\n{MOM},,,no\n{SON},{DAD},{MOM},yes\n"
+    )
+    job = make_job("exports", tmp_path / "run", pedigree=pedigree, exports={"passed_only": True})
+    finish_calling(job.paths, failed=[MOM])
+    exports.run(job)
+    folder = job.paths.exports
+    assert [line.split("\t")[1:] for line in (folder / "plink.fam").read_text().splitlines()] == [
+        ["a_b/c_2", "0", "0", "1", "1"],
+        [SON, "a_b/c_2", "0", "1", "2"],
+        [OTHER, "0", "0", "0", "-9"],
+    ]
+    for name in "calls.rawcnv", "plink.cnv", "calls.bed", "segments.seg":
+        assert SON in (text := (folder / name).read_text()) and MOM not in text
+    for name in "cnv.vcf.gz", "events.vcf.gz":
+        assert run("bcftools", "query", "-l", folder / name)[1:] == [SON, OTHER]
+    assert job.skipped == [f"The exports leave out 1 sample that failed QC: {MOM}."]
+
+
 def test_a_missing_dosage_survives_splitting_a_record(tool, tmp_path):
     cells = _dosages(columns.NO_CALL, 2, ("DEL", "DUP")), _dosages(1.0, 0, ("DEL", "DUP"))
-    head = f"##fileformat=VCFv4.4\n##contig=<ID=1>\n{_DEFINITIONS}"
+    head = f"##fileformat=VCFv4.4\n##contig=<ID=1>\n{DEFINITIONS}"
     names = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b\n"
     record = (
         f"1 5 . N <DEL>,<DUP> . . END=9 GT:DS:CND ./.{cells[0].decode()} .{cells[1].decode()}\n"

@@ -44,6 +44,8 @@ def first_stale(before, after):
         ({"calling": {"min_quality": 20}}, "call"),
         ({"annotate": {"genes": "other.txt"}}, "call"),
         ({"catalog": "other.txt"}, "overlap"),
+        ({"association": {"traits": ["height"]}}, "association"),
+        ({"exports": {"passed_only": True}}, "exports"),
         ({"cluster": {"retries": 0}}, "provenance"),
     ],
 )

@@ -30,6 +30,7 @@ rule provenance:
     input:
         plan.receipt("overlap"),
         plan.receipt("mendel"),
+        plan.receipt("association"),
         paths.tables,
     output:
         plan.receipt("provenance"),
@@ -55,6 +56,7 @@ rule report:
     input:
         plan.receipt("overlap"),
         plan.receipt("mendel"),
+        plan.receipt("association"),
         paths.tables,
         paths.results / "genotypes/zarr.json",
     output:

@@ -10,6 +10,7 @@ $defs:
   optional_share: {type: [number, "null"], minimum: 0, maximum: 1}
   optional_size: {type: [number, "null"], minimum: 0}
   count: {type: integer, minimum: 1}
+  names: {type: array, items: {type: string, minLength: 1}}
 
 type: object
 additionalProperties: false
@@ -121,6 +122,23 @@ properties:
       genes: {$ref: "#/$defs/file"}
       unreliable: {$ref: "#/$defs/file"}
       recurrent: {$ref: "#/$defs/file"}
+
+  association:
+    type: object
+    additionalProperties: false
+    properties:
+      phenotypes: {$ref: "#/$defs/file"}
+      traits: {$ref: "#/$defs/names"}
+      covariates: {$ref: "#/$defs/names"}
+      min_carriers: {$ref: "#/$defs/count"}
+      max_frequency: {$ref: "#/$defs/share"}
+      min_shared_markers: {$ref: "#/$defs/count"}
+
+  exports:
+    type: object
+    additionalProperties: false
+    properties:
+      passed_only: {type: boolean}
 
   cluster:
     type: object

@@ -49,6 +49,7 @@ drawQuality();
 if (byId("dose-figure")) drawDoses();
 if (byId("kinship-figure")) drawKinship();
 new CohortMap(opener(viewOfEvent), openSample);
+if (byId("association")) drawAssociation();
 if (data.overlap.length) drawOverlap();
 
 const tabs = [...document.querySelectorAll("[role=tab]")];

@@ -7,11 +7,13 @@ const HEADINGS = new Map(Object.entries({
   lrr_sd_corrected: "LRR SD, corrected", aberrant_fraction: "Cell fraction", catalog_id: "Catalog entry",
   genotypes: "Seen in genotypes", hwe_p: "Hardy-Weinberg p", ibs0: "IBS0", n_informative: "Informative SNPs", what: "Finding",
   qc: "QC", concern: "Concern", n_failed: "Failed QC", minor_copy_number: "Minor copies", roh_share: "Homozygous share",
+  id: "ID", n: "n", se: "SE", p: "p", q: "q", n_affected: "Affected", n_unaffected: "Unaffected",
   x_copies: `${data.sexed[0]} copies`, y_copies: `${data.sexed[1]} copies`,
 }));
 // Columns of our own keywords, which read better with spaces. Users' text is never changed.
 const KEYWORDS = new Set(["inheritance", "kind", "genotypes", "observed", "expected"]);
-const NAMES = /^(samples?|subject|patient|family|child|father|mother|batch|platform|region|chrom|locus|father_fits|mother_fits)(_[ab12])?$/;
+const NAMES = /^(samples?|trait|id|carriers|subject|patient|family|child|father|mother|batch|platform|region|chrom|locus|father_fits|mother_fits)(_[ab12])?$/;
+const ANY_SCALE = new Set(["effect", "se", "p", "q"]);
 const SENTENCES = new Set(["concern", "what"]);
 const QUALITIES = [10, 20, 50];
 const NUMERAL = /^-?\d+(\.\d+)?$/;
@@ -36,6 +38,7 @@ function describeColumn(name, rows) {
     if (value == null) return "";
     if (name === "length") return sizeOf(row);
     if (typeof value === "boolean") return value ? "yes" : "no";
+    if (numeric && ANY_SCALE.has(name)) return Math.abs(value) < 0.001 ? (+value).toExponential(1) : String(+(+value).toPrecision(3));
     if (numeric) return format(+value);
     return KEYWORDS.has(name) ? value.replaceAll("_", " ") : value;
   };
