@@ -12,7 +12,7 @@ from gflflow.report.findings import IS_LARGE, Findings
 from gflflow.report.homozygosity import IS_RUN, LONG_RUN
 from gflflow.report.phrases import Event, copies_of, in_cells, kind_of, length_of, percent, size_of
 from gflflow.report.results import Results
-from gflflow.wording import counted, examples
+from gflflow.wording import examples
 
 _KEY = ("sample", *SPAN)
 _SAME_EVENT = 0.5  # reciprocal overlap
@@ -102,11 +102,12 @@ def _reasons(event: Event) -> list[str]:
     if event["is_run"]:
         return ["long run of homozygosity"] * (length_of(event) >= LONG_RUN)
     labels = (event["finding"] or "").split("; ")
+    if "somatic" in labels:
+        return ["somatic"]
     reasons = {
         f"recurrent locus {event['locus']}": event["locus"],
         "de novo": event["inheritance"] == "de_novo" and not event["flags"],
         "large and rare" if "large rare" in labels else "large": event["is_large"],
-        "somatic": "somatic" in labels,
         "in a tumor with no normal": "tumor" in labels,
         "mosaic": event["source"] == "mosaic",
         "not in the subject's joint calls": event["source"] == "discordant",
@@ -161,7 +162,7 @@ def _frequency(event: Event) -> str | None:
     carriers, total = event["n_carriers"], event["n_genotyped"]
     if not total:
         return None
-    return f"{carriers:,} of {counted(total, 'sample')} ({percent(carriers / total)})"
+    return f"{carriers:,} of {total:,} ({percent(carriers / total)})"
 
 
 def _inheritance(event: Event) -> str | None:

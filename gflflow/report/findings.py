@@ -140,6 +140,10 @@ class Findings:
         for row in self._mosaic_autosomes.iter_rows(named=True):
             change = {1: "monosomy", 3: "trisomy"}.get(row["copy_number"], f"{row['type']} of")
             rows.append(row | {"what": f"mosaic {change} {row['chrom']}{in_cells(row)}"})
+        for row in _longest(self._results.disomy.filter(self._sound)).iter_rows(named=True):
+            kind = "disomy" if row["kind"] == "mixed" else row["kind"]
+            rows.append(row | {"what": f"{row['parent']} {kind} on chromosome {row['chrom']}"})
+        # These come last, as a cohort of older men has many.
         flagged = self._qc.filter(pl.col("flags").str.contains("mosaic_aneuploidy"))
         events = _longest(self._results.mosaic.filter(pl.col("chrom").is_in(self.sexed)))
         events = events.filter(pl.col("type") != "cnloh").join(
@@ -148,9 +152,6 @@ class Findings:
         for row in events.sort("aberrant_fraction", *_KEY, descending=True).iter_rows(named=True):
             what = f"{row['type']} of {row['chrom']}{in_cells(row)}"
             rows.append(row | {"what": what + self._doses(row)})
-        for row in _longest(self._results.disomy.filter(self._sound)).iter_rows(named=True):
-            kind = "disomy" if row["kind"] == "mixed" else row["kind"]
-            rows.append(row | {"what": f"{row['parent']} {kind} on chromosome {row['chrom']}"})
         return pl.DataFrame(rows, _LIST)
 
     @cached_property

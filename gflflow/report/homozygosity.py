@@ -14,7 +14,8 @@ from gflflow.wording import counted
 # Copy-neutral LOH in this share of the cells cannot be told from inherited homozygosity.
 IS_RUN = (pl.col("type") == "cnloh") & (pl.col("aberrant_fraction").fill_null(1) >= 0.85)
 LONG_RUN = 5_000_000  # Shorter ones are common in every population.
-_NOTABLE_BASES = 10_000_000  # in long runs
+# Bases in long runs that call for a note: on one chromosome, and spread over several.
+_NOTABLE_BASES, _NOTABLE_SPREAD = 10_000_000, 20_000_000
 _ONE_CHROMOSOME = 0.75  # of those bases
 # The child of relatives of degree d is homozygous over 2^-(d + 1) of the autosomes. The limits lie
 # halfway between two degrees on a log scale, and the last is the share for second cousins.
@@ -63,6 +64,8 @@ def _note(share: float, long: Counter[str], whole_genome: bool) -> str:
             f"{size_of(bases)} of homozygosity on chromosome {chrom}, and little elsewhere, "
             "suggests uniparental disomy"
         )
+    if long.total() < _NOTABLE_SPREAD:
+        return ""
     found = f"homozygosity over {percent(share)} of the autosomes"
     found += f", with long runs on {counted(len(long), 'chromosome')},"
     for least, degree in _DEGREES:

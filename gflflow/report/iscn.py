@@ -1,6 +1,6 @@
 """Events in the short form of ISCN, the International System for Human Cytogenomic Nomenclature."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from gflflow.report.cytobands import Cytobands, band_range, euchromatin_covered
@@ -21,14 +21,22 @@ class Notation:
     bands: Cytobands
     loci: Loci
 
-    def line(self, events: Sequence[Event]) -> str:
-        """One or more events, the sex chromosomes first and then along the genome."""
+    def line(self, events: Sequence[Event], sex_copies: Mapping[str, int] | None = None) -> str:
+        """One or more events, the sex chromosomes first and then along the genome.
+
+        Beside a whole X or Y, the other's `sex_copies` are given, since (X)x2 alone reads as XX.
+        """
         order = list(self.loci.chromosomes)
         events = sorted(
             events,
             key=lambda e: (e["chrom"] not in ("X", "XY", "Y"), order.index(e["chrom"]), e["start"]),
         )
         terms = [self._place(event) + _change(event) for event in events]
+        for whole, other, after in ("X", "Y", 1), ("Y", "X", 0):
+            places = [k for k, term in enumerate(terms) if term.startswith(f"({whole})")]
+            copies = (sex_copies or {}).get(other)
+            if places and copies and not any(term.startswith(f"({other})") for term in terms):
+                terms.insert(places[0] + after, f"({other})x{copies}")
         has_positions = any(not term.startswith("(") for term in terms)
         build = f"[{self.build}]" if self.build and has_positions else ""
         return f"arr{build} {','.join(terms)}"

@@ -11,7 +11,7 @@ from gflflow.report.events import events_by_sample, in_words, notable_first
 from gflflow.report.findings import Findings
 from gflflow.report.iscn import Notation
 from gflflow.report.phrases import Event, percent
-from gflflow.report.quality import METRICS, Review
+from gflflow.report.quality import METRICS, ODD_DOSE, Review
 from gflflow.report.results import Results
 from gflflow.report.windows import PANELS, Signals, Track
 from gflflow.wording import examples
@@ -43,6 +43,9 @@ class Profiles:
         self._loci, self._notation, self._chosen = signals.loci, notation, parent_lines or {}
         self._members = results.members.rows_by_key("sample", named=True, unique=True)
         self._qc = review.qc.rows_by_key("sample", named=True, unique=True)
+        # On a short map an aunt can seem a parent, which is no fact to file.
+        vague = review.pairs.filter(~pl.col("unexpected"), pl.col("observed") != pl.col("expected"))
+        self._vague = set(map(frozenset, vague["sample_a", "sample_b"].iter_rows()))
         self._lines = {a: self._chosen.get(a) or results.first_alike(a) for a in arrays}
         involved = {*arrays, *filter(None, self._lines.values())}
         units = {results.kin.unit[array] for array in involved}
@@ -70,16 +73,28 @@ class Profiles:
             "notes": self._notes(array),
             "facts": {"Identity": self._identity(array), "Quality": self._quality(array)}
             | {"Tumor" if tumor else "Genome": self._genome(array)},
-            "iscn": self._notation.line(_once_each(notable)) if notable else None,
-            "events": [self._shown(event, tumor) for event in events],
-            "elsewhere": [self._shown(event, tumor) for event in others],
+            "iscn": self._notation.line(_once_each(notable), self._sex_copies(array))
+            if notable
+            else None,
+            "events": [self._shown(event, array) for event in events],
+            "elsewhere": [self._shown(event, array) for event in others],
             "omitted": omitted,
             "comparison": comparison,
             "beside": self._beside(array),
         }
 
-    def _shown(self, event: Event, tumor: bool) -> dict[str, Any]:
-        return in_words(event, tumor) | {"iscn": self._notation.line([event])}
+    def _shown(self, event: Event, array: str) -> dict[str, Any]:
+        iscn = self._notation.line([event], self._sex_copies(array))
+        return in_words(event, self._members[array]["role"] == "tumor") | {"iscn": iscn}
+
+    def _sex_copies(self, array: str) -> dict[str, int]:
+        """Of X and Y, where they are whole numbers."""
+        doses = {"X": self._qc[array]["x_copies"], "Y": self._qc[array]["y_copies"]}
+        return {
+            name: round(dose)
+            for name, dose in doses.items()
+            if dose is not None and abs(dose - round(dose)) <= ODD_DOSE
+        }
 
     def _beside(self, array: str) -> list[tuple[str, str]]:
         """The arrays that are drawn under its own: a parent line or a normal, and the parents."""
@@ -122,8 +137,8 @@ class Profiles:
         return {
             "array": line,
             "chosen": array in self._chosen,
-            "new": [self._shown(event, False) for event in new],
-            "gone": [self._shown(event, False) for event in gone],
+            "new": [self._shown(event, array) for event in new],
+            "gone": [self._shown(event, line) for event in gone],
         }
 
     def _notes(self, array: str) -> list[str]:
@@ -157,7 +172,10 @@ class Profiles:
                 check = _CHECKS[qc[f"{role}_check"]]
                 facts[role.title()] = person[role] and f"{person[role]} ({check})"
         for relation, label in _RELATIONS.items():
-            facts[label] = examples(self._results.related(array, relation))
+            related = self._results.related(array, relation)
+            facts[label] = examples(
+                name for name in related if frozenset((array, name)) not in self._vague
+            )
         return [(label, value) for label, value in facts.items() if value]
 
     def _quality(self, array: str) -> Facts:
@@ -187,7 +205,7 @@ class Profiles:
         share = f"{percent(found.share if found else 0)} of the autosomes"
         whole = self._findings.chromosomes.filter(pl.col("sample") == member["unit"])["what"]
         changes = "; ".join(whole) or (
-            "none gained or lost whole" if member["passed"] else "not assessed"
+            "no aneuploidy found" if member["passed"] else "not assessed"
         )
         return [
             ("Homozygous", "not measured" if qc["heterozygosity"] is None else share),

@@ -17,12 +17,13 @@ from gflflow.cli.plot import plot
 from gflflow.cli.report import report
 from gflflow.config import defaults
 from gflflow.human import LENGTHS
+from gflflow.report.clones import who_has
 from gflflow.report.cytobands import shipped_cytobands
 from gflflow.report.homozygosity import homozygosity
 from gflflow.report.iscn import Notation
 from gflflow.report.page import Run
 from gflflow.report.sample_page import render_sample_page
-from gflflow.report.windows import Fits, Loci
+from gflflow.report.windows import Fits, Loci, Track
 from gflflow.tables import read_table
 from tests.cohorts import GAIN, LOH, LOSS, blank, plant
 from tests.report.studies import SimulatedSignals, events_of, results_of, with_arrays
@@ -71,6 +72,13 @@ def test_iscn(genome, change, text):
     assert Notation("GRCh38", shipped_cytobands("hg38"), genome).line([EVENT | change]) == text
 
 
+def test_iscn_gives_the_other_sex_chromosome_beside_a_whole_one(genome):
+    notation = Notation("GRCh38", shipped_cytobands("hg38"), genome)
+    extra_x = [EVENT | {"chrom": "X", "start": 1, "end": 156_000_001, "copy_number": 2}]
+    assert notation.line(extra_x, {"X": 2, "Y": 1}) == "arr (X)x2,(Y)x1"
+    assert notation.line([extra_x[0] | {"copy_number": 1}], {"X": 1}) == "arr (X)x1"
+
+
 def test_iscn_puts_x_first_and_makes_up_no_band(genome):
     events = [EVENT | {"chrom": chrom, "start": 5, "end": 9} for chrom in ("10", "X", "2")]
     notation = Notation("NCBI36", shipped_cytobands("hg18"), genome)
@@ -81,6 +89,7 @@ def test_iscn_puts_x_first_and_makes_up_no_band(genome):
     ("megabases", "share", "note"),
     [
         ([3] * 20, None, "^$"),
+        ([6, 6], None, "^$"),
         ([30, 3, 3], None, "30.00 Mb of homozygosity on chromosome 1, .* uniparental disomy"),
         ([10] * 3, None, "1.1% .* distant common ancestor"),
         ([30] * 6, None, "6.3% .* 6 chromosomes, suggests related parents, .* first cousins"),
@@ -124,9 +133,14 @@ def test_a_page_from_the_command_line_has_every_event_and_prints(visit, demo_run
     card = page.locator("#sample-notable .event", has_text=f"{call['start']:,}_{call['end']:,}")
     iscn = rf"arr\[GRCh37\] {call['chrom']}([pq][\d.]+)+\([\d,_]+\)x{call['copy_number']} dn"
     assert re.fullmatch(iscn, card.locator(".iscn").inner_text())
-    for words in "<i>GENE</i>", "de novo", "of 12 samples", "father", "mother":
+    for words in "<i>GENE</i>", "de novo", "1 of 12 (8.3%)", "father", "mother":
         assert words in card.text_content()
     facts = page.inner_text("#sample-facts")
+    relatives = re.search(r"Parent or child of\s+(.*)", facts)[1].split(", ")
+    declared = read_table(demo_run.relatedness).filter(expected="parent_child")
+    assert all(
+        {name, other} in map(set, declared["sample_a", "sample_b"].rows()) for other in relatives
+    )
     assert "(SNPs agree)" in facts and "(limit 0.35)" in facts
     assert "For research use only" in page.inner_text("#sample")
     # Nobody else's signals leave with the file.
@@ -168,6 +182,13 @@ def test_a_clone_is_compared_by_its_signals(visit, joint):
     assert starts("#sample-comparison table >> nth=0") == [position[500], position[1000]]
     assert starts("#sample-comparison table >> nth=1") == [position[2000]]
     assert position[2000] not in starts("#sample-result .iscn")
+
+
+def test_the_random_baf_of_no_copies_is_no_difference():
+    lrr = np.full(30, -4.0)
+    first, second = Track(lrr, np.full(30, 0.5)), Track(lrr + 0.3, np.full(30, 0.9))
+    assert who_has(first, second, True) is None
+    assert who_has(first._replace(lrr=0 * lrr), second._replace(lrr=0 * lrr), True) == 1
 
 
 def test_a_tumor_has_purity_ploidy_and_both_haplotypes(visit):

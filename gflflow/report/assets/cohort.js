@@ -98,7 +98,7 @@ class CohortMap {
     const size = pitch > 10 ? 10 : 8.5;
     const taken = new Map();
     return svg("g", {}, marks.filter(({ call, width }) => call.length >= 2e6 || width > 6).sort((a, b) => b.width - a.width).map(({ call, left, width, top }) => {
-      const inside = width >= 2.6 * size;
+      const inside = width >= 2.2 * size;
       const x = inside ? left + width / 2 : left - 1.3 * size;
       const others = taken.get(top) ?? taken.set(top, []).get(top);
       const outline = box(left, top + 0.5, width, pitch - 1, "none", { stroke: data.states[call.state].dots });

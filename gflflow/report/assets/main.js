@@ -6,7 +6,7 @@ const CALL_COLUMNS = ["sample", "qc", "chrom", "start", "end", "length", "type",
 const REGION_COLUMNS = ["region", "chrom", "start", "end", "length", "type", "n_markers", "n_carriers", "n_genotyped",
   "frequency", "n_failed", "hwe_p", "batch_p", "flags", "catalog_id", "catalog_frequency", "n_errors", "n_errors_no_prior"]
   .filter((name) => name !== "n_failed" || failedArrays.size);
-const PLACE_HINT = "Search a name, text, chr3 or 3:5000-9000";
+const PLACE_HINT = "Name, text, chr3 or 3:5000-9000";
 
 const opener = (viewOf, block = "start") => (item) => {
   openView(viewOf(item));

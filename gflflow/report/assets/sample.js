@@ -8,7 +8,15 @@ const swatch = (event) => html("span", { class: "swatch", style: `background:${d
 const caption = (...sentences) => html("p", { class: "caption" }, sentences.filter(Boolean).join(" "));
 const factList = (facts) => html("dl", {}, facts.filter(([, value]) => value != null)
   .map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
-const iscnOf = (text) => html("code", { class: "iscn" }, text);
+// A line breaks between events, at the commas that are outside parentheses.
+const iscnOf = (text) => html("code", { class: "iscn" }, text.split(/(?<=,)(?![^(]*\))/).map((term) => html("span", {}, term)));
+
+/** The foot of every printed sheet. Each letter is escaped, so that a name stays text. */
+function printedFoot(array) {
+  const text = [...`${array} · For research use only`].map((letter) => `\\${letter.codePointAt(0).toString(16)} `).join("");
+  const look = `font: 9px sans-serif; color: ${INK.axis}`;
+  return html("style", {}, `@page { @bottom-left { content: "${text}"; ${look} } @bottom-right { content: counter(page) " of " counter(pages); ${look} } }`);
+}
 
 function drawSample(profile) {
   const { array, events: own, comparison } = profile;
@@ -17,7 +25,7 @@ function drawSample(profile) {
   const cards = (list) => list.filter((event) => plotted.has(event)).map((event) => eventCard(profile, event));
   const genome = genomeFigure(array, own);
   const section = (id, title, ...content) => html("section", { id: `sample-${id}` }, html("h2", {}, title), ...content);
-  byId("sample").replaceChildren(html("div", {},
+  byId("sample").replaceChildren(html("div", {}, printedFoot(array),
     html("h1", {}, array, !profile.passed && html("span", { class: "badge" }, "Failed QC")),
     html("p", { class: "quiet" }, data.about.run),
     html("p", { class: "research" }, RESEARCH_ONLY),
@@ -56,7 +64,7 @@ function eventCard(profile, event, beside = event.reasons.length > 0) {
   const window = windowWith(profile.array, span);
   const others = beside ? profile.beside.filter(([array]) => window?.arrays.has(array)) : [];
   const panels = [{ array: profile.array, lines: [], events: profile.events },
-    ...others.map(([array, relation]) => ({ array, lines: [relation], events: [] }))];
+    ...others.map(([array, relation]) => ({ array, lines: relation === array ? [] : [relation], events: [] }))];
   const quality = event.quality == null ? "" : `, quality ${Math.round(event.quality)}`;
   return html("div", { class: "event" },
     html("h3", {}, swatch(event), `${capitalized(event.what)} `, iscnOf(event.iscn)),
