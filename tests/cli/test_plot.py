@@ -1,5 +1,6 @@
 """`gflflow plot` and the report stage, on real runs."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -133,8 +134,8 @@ def test_plots_and_the_report_need_nothing_under_work(demo_run, call, make_job, 
     with pytest.raises(InputError, match=r"c\.0\.0: is missing or cut short.*rerun"):
         plot(paths.root, call["region"], tmp_path / "c.svg")
     node = paths.results / "arrays/zarr.json"
-    node.write_text(node.read_text().replace('"format_version": 1', '"format_version": 2'))
-    with pytest.raises(InputError, match="has format version 2"):
+    node.write_text(re.sub(r'"format_version": \d+', '"format_version": 99', node.read_text()))
+    with pytest.raises(InputError, match="has format version 99"):
         plot(paths.root, call["region"], tmp_path / "c.svg")
 
 
