@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gflflow.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
+    from gflflow.library.steps import call_cnvs, correct_signals, segment_signals
     from gflflow.solver import Fit, solve
     from gflflow.store import open_cohort
     from gflflow.store.results import open_results
@@ -19,13 +20,19 @@ __all__ = [
     "Fit",
     "InputError",
     "__version__",
+    "call_cnvs",
+    "correct_signals",
     "open_cohort",
     "open_results",
+    "segment_signals",
     "solve",
 ]
 
 # Imported on first use, so that the command line starts without numba or xarray.
 _HOMES = {
+    "call_cnvs": "library.steps",
+    "correct_signals": "library.steps",
+    "segment_signals": "library.steps",
     "Fit": "solver",
     "solve": "solver",
     "open_cohort": "store",

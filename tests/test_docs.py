@@ -102,7 +102,10 @@ def test_every_file_column_and_array_of_a_run_is_described(demo_run):
     assert (arrays | RESULTS.keys()) - named("store.md") == {""}
 
 
-@pytest.mark.parametrize("name", ["solve", "open_cohort", "open_results"])
+@pytest.mark.parametrize(
+    "name",
+    ["solve", "open_cohort", "open_results", "call_cnvs", "correct_signals", "segment_signals"],
+)
 def test_public_functions_describe_every_argument_and_their_examples_hold(name):
     function = getattr(gflflow, name)
     for word in *inspect.signature(function).parameters, "Returns", "Raises":

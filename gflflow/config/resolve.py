@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ def resolve_config(settings: Mapping[str, Any] | None = None, file: Path | None 
     given = conform(settings)
     if fault := first_fault(given):
         raise InputError(fault[1], fault[2])
-    config = _merge(_merge(defaults(), from_file), given)
+    config = merge(merge(defaults(), from_file), given)
 
     def refuse(keys: Keys, cause: str, remedy: str) -> InputError:
         written = setting(from_file, keys)
@@ -51,6 +52,16 @@ def resolve_config(settings: Mapping[str, Any] | None = None, file: Path | None 
     for keys, cause, remedy in _conflicts(config):
         raise refuse(keys, cause, remedy)
     return config
+
+
+def located(settings: Config, beside: Path) -> Config:
+    """Some settings, with absolute paths for their single files and the reference."""
+    found = deepcopy(settings)
+    files = [keys for keys in known_keys() if rule_for(keys).get("format") == "file"]
+    for keys in *files, ("reference",):
+        if isinstance(name := setting(found, keys), str):
+            setting(found, keys[:-1])[keys[-1]] = _find(name, beside)
+    return found
 
 
 def named_files(config: Config) -> Iterator[tuple[Keys, str]]:
@@ -86,9 +97,10 @@ def _conflicts(config: Config) -> Iterator[tuple[Keys, str, str]]:
             yield keys, f"`{'.'.join(keys)}` needs a catalog", "Give one, or drop this setting."
 
 
-def _merge(base: Config, changes: Config) -> Config:
+def merge(base: Config, changes: Config) -> Config:
+    """`base` with some changes, section by section."""
     return base | {
-        key: _merge(base[key], value)
+        key: merge(base[key], value)
         if isinstance(value, dict) and isinstance(base.get(key), dict)
         else value
         for key, value in changes.items()

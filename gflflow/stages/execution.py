@@ -15,6 +15,7 @@ from gflflow.config import Config
 from gflflow.errors import InputError
 from gflflow.layout import Layout
 from gflflow.stages.job import Job
+from gflflow.stages.running import run_stage
 from gflflow.workflow import record
 from gflflow.workflow.handover import Request
 from gflflow.workflow.signals import stop_cleanly
@@ -43,7 +44,6 @@ def execute(
         record.save_settings(paths, job.config)
         record.publish_config(paths, job.config)
         _run(job, cluster)
-        job.save_notes()
         log.writelines(f"{sentence}\n" for sentence in job.warnings + job.skipped)
         if request.digest:
             record.write_receipt(paths, job.stage, request.digest)
@@ -60,7 +60,7 @@ def execute(
 
 
 def _run(job: Job, cluster: SharedCluster | None) -> None:
-    stage = import_module(f"gflflow.stages.{job.stage}")
+    import_module(f"gflflow.stages.{job.stage}")
     # Again, as polars puts in a signal handler under which a waiting thread never wakes.
     stop_cleanly(with_parent=False)
     if cluster and job.stage in _FANNING_OUT:
@@ -68,7 +68,7 @@ def _run(job: Job, cluster: SharedCluster | None) -> None:
         job.client = cluster.client_for(job, *cohort_shape(sources))
         job.threads_only = job.client is None
     with job.events.reporting_compilation():
-        stage.run(job)
+        run_stage(job)
 
 
 def _describe(error: Exception, job: Job) -> str:

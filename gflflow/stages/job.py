@@ -25,11 +25,12 @@ class Job:
     skipped: list[str] = field(default_factory=list)
     client: Any = None  # of the dask cluster that the run's stages share, if there is one
     threads_only: bool = False  # whether to stay in this process, without dask, at any size
+    quiet: bool = False  # whether to print nothing
 
     @cached_property
     def events(self) -> Events:
         """The way to the user's terminal."""
-        return Events(self.paths, self.stage)
+        return Events(self.paths, self.stage, self.quiet)
 
     def pool(self, values: int) -> AbstractContextManager[Pool]:
         """A cluster for work on about `values` sample × locus cells."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 
@@ -17,7 +18,8 @@ from gflflow.readers.pedigree import (
 )
 from gflflow.readers.sheet import Entry, Sheet, read_sheet
 from gflflow.stages.job import Job
-from gflflow.store.manifest import read_manifest, same_platform
+from gflflow.store import Cohort
+from gflflow.store.manifest import Manifest, platform_labels, read_manifest
 from gflflow.store.naming import Match, check_matches, match_arrays, stored_arrays
 from gflflow.wording import counted, examples
 
@@ -50,10 +52,10 @@ def run(job: Job) -> None:
         pedigree = pedigree if any(match.person for match in every) else None
     rows = _included_rows(job, every, sheet)
     matches = [every[row] for row in rows]
-    coverages = [manifest.rows[row].coverage if manifest else "1" for row in rows]
     subjects = list(map(subject_of, matches))
     sexes = _sexes(matches, subjects, sheet, pedigree)
     entries = [match.entry or Entry(0) for match in matches]
+    platforms = _platforms(job.paths.cohort, manifest, rows)
     samples = pl.DataFrame(
         {
             "sample": [match.sample for match in matches],
@@ -61,7 +63,7 @@ def run(job: Job) -> None:
             "subject": subjects,
             "sex": [sexes.get(subject, 0) for subject in subjects],
             "batch": [entry.batch for entry in entries],
-            "platform": _platforms([entry.platform for entry in entries], coverages),
+            "platform": [e.platform or found for e, found in zip(entries, platforms, strict=True)],
             "role": [entry.role or None for entry in entries],
         },
         schema=SAMPLES,
@@ -136,17 +138,12 @@ def _sexes(
     return sexes
 
 
-def _platforms(given: Sequence[str], coverages: Sequence[str]) -> list[str]:
-    """Where none is given, label together the arrays that list nearly the same markers."""
-    founders: list[int] = []
-    labels: dict[str, str] = {}
-    for coverage in dict.fromkeys(coverages):
-        bits = int(coverage, 16)
-        alike = (number for number, other in enumerate(founders) if same_platform(bits, other))
-        number = next(alike, len(founders))
-        founders += [bits] * (number == len(founders))
-        labels[coverage] = f"array{number + 1}"
-    return [name or labels[coverage] for name, coverage in zip(given, coverages, strict=True)]
+def _platforms(store: Path, manifest: Manifest | None, rows: Sequence[int]) -> list[str]:
+    """For the arrays whose platform the sheet does not give."""
+    if manifest:
+        return platform_labels([manifest.rows[row].coverage for row in rows])
+    stored = Cohort(store).platforms
+    return [stored[row] if stored else "array1" for row in rows]
 
 
 def _partial_matches(

@@ -38,6 +38,12 @@ class Cohort:
         return list(self._array("sample")[:].tolist())
 
     @cached_property
+    def platforms(self) -> list[str] | None:
+        """Each sample's type of array, in a store that was saved from a dataset with several."""
+        has_them = (self.path / schema.PLATFORM).is_dir()
+        return list(self._array(schema.PLATFORM)[:].tolist()) if has_them else None
+
+    @cached_property
     def names(self) -> NDArray[np.object_]:
         """Marker names."""
         if self._ours:  # several times as fast as through zarr
@@ -116,7 +122,8 @@ def open_cohort(path: str | os.PathLike[str]) -> "xarray.Dataset":
 
     Returns:
         A dataset of dask arrays: `lrr` and `baf` (sample, locus), with NaN where a value is
-        missing, and each locus's `chrom`, `position` and `intensity_only`.
+        missing, and each locus's `chrom`, `position` and `intensity_only`. Where the files
+        were of several types of array, each sample has a `platform`.
 
     Raises:
         InputError: If the store is incomplete, or has a format from a later release.
@@ -130,8 +137,14 @@ def open_cohort(path: str | os.PathLike[str]) -> "xarray.Dataset":
     """
     import xarray
 
+    from gflflow.store.manifest import platform_labels, read_manifest
+
     store = Path(path)
     if (store / "cohort.zarr").is_dir():
         store /= "cohort.zarr"
     schema.check_whole(store)
-    return xarray.open_zarr(store)
+    cohort, manifest = xarray.open_zarr(store), read_manifest(store)
+    platforms = platform_labels([row.coverage for row in manifest.rows]) if manifest else []
+    if len(set(platforms)) > 1:
+        cohort.coords[schema.PLATFORM] = "sample", np.array(platforms, object)
+    return cohort

@@ -1,5 +1,6 @@
 """The record, kept inside a store, of the files it came from and what became of their rows."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -112,6 +113,19 @@ def coverage_loci(n_loci: int) -> np.ndarray:
 def same_platform(coverage: int, other: int) -> bool:
     """Whether two rows list nearly the same markers, given their `coverage` as numbers."""
     return (coverage & other).bit_count() >= _SAME_PLATFORM * (coverage | other).bit_count()
+
+
+def platform_labels(coverages: Sequence[str]) -> list[str]:
+    """One label for all the rows that list nearly the same markers."""
+    founders: list[int] = []
+    labels: dict[str, str] = {}
+    for coverage in dict.fromkeys(coverages):
+        bits = int(coverage, 16)
+        alike = (number for number, other in enumerate(founders) if same_platform(bits, other))
+        number = next(alike, len(founders))
+        founders += [bits] * (number == len(founders))
+        labels[coverage] = f"array{number + 1}"
+    return [labels[coverage] for coverage in coverages]
 
 
 def read_manifest(store: Path) -> Manifest | None:

@@ -210,8 +210,6 @@ def open_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
         >>> results = open_results("results")  # doctest: +SKIP
         >>> carriers = (results.copy_number < 2).sum("sample")  # doctest: +SKIP
     """
-    import xarray
-
     store = Path(path)
     if (store / "results.zarr").is_dir() or (store / "cohort.zarr").is_dir():
         store /= "results.zarr"
@@ -219,7 +217,16 @@ def open_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
         remedy = "Give the --out folder of a run. `gflflow rerun` completes one, also of 0.1.0."
         raise InputError("holds no finished results.zarr", remedy, path)
     Group(store).check()
+    return as_dataset(store)
+
+
+def as_dataset(store: Path) -> "xarray.Dataset":
+    """A results.zarr as far as it has been written, unchecked."""
+    import xarray
+
     results = xarray.open_zarr(store)
-    # xarray cannot mask NumPy's own strings, which `where` and `idxmax` would do to these labels.
-    labels = [name for name in ("sample", "region") if results[name].dtype.kind == "T"]
-    return results.assign_coords({name: results[name].astype(object) for name in labels})
+    # xarray cannot mask NumPy's own strings, as `where` and `idxmax` do, nor save them as netCDF.
+    text = [name for name, variable in results.variables.items() if variable.dtype.kind == "T"]
+    objects = {name: results[name].variable.astype(object) for name in text}
+    labels = {name: objects.pop(name) for name in text if name in results.coords}
+    return results.assign_coords(labels).assign(objects)

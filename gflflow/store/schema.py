@@ -37,6 +37,8 @@ VARIABLES = {
 }
 # Only in stores that have rows made from intensities.
 ORIGIN = Variable(("sample",), "string", "`exported`, or what LRR and BAF were computed from")
+# Only in stores without `sources`, which otherwise tell the platforms apart.
+PLATFORM = "platform"
 
 
 @dataclass(frozen=True)

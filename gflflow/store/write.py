@@ -86,6 +86,7 @@ def write_store(
     *,
     human: bool = True,
     build: str | None = None,
+    platforms: Sequence[str] | None = None,
 ) -> None:
     """Write a new store from (ID, LRR, BAF or None), holding one sample at a time.
 
@@ -106,4 +107,7 @@ def write_store(
                 raise ValueError(f"{name} has {signal} of shape {values.shape}, not one per locus")
             write_row(store, signal, row, values)
         names.append(name)
+    if platforms:
+        variable = schema.Variable(("sample",), "string", "type of array")
+        write_array(store / schema.PLATFORM, np.array(platforms, object), variable)
     finish_store(store, names, loci, human=human, build=build, sources={})

@@ -1,10 +1,7 @@
 """Running the stages on a simulated cohort, in this process."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import redirect_stdout
 from dataclasses import dataclass
-from importlib import import_module
-from io import StringIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +19,7 @@ from gflflow.normalize.noise import robust_center
 from gflflow.segment.joint import Group, segment_group
 from gflflow.simulate import MarkerMap, Platform, SimulatedCohort, germline_cohort
 from gflflow.simulate.markers import BUILD
-from gflflow.stages.job import Job
+from gflflow.stages.running import run_on_threads
 from gflflow.store.write import write_store
 from gflflow.tables import read_table, write_table
 
@@ -53,15 +50,7 @@ class Result(NamedTuple):
 
 def run_stages(stages: Sequence[str], cores: int = 1, **settings: Any) -> Layout:
     """Run stages quietly, without Snakemake."""
-    config = resolve_config(settings)
-    paths = Layout(config["out"])
-    paths.work.mkdir(parents=True, exist_ok=True)
-    for stage in stages:
-        job = Job(stage, config, paths, cores, threads_only=True)
-        with redirect_stdout(StringIO()):
-            import_module(f"gflflow.stages.{stage}").run(job)
-        job.save_notes()
-    return paths
+    return run_on_threads(stages, resolve_config(settings), cores)
 
 
 def without_cnvs(

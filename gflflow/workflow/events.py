@@ -22,8 +22,8 @@ def events_folder(paths: Layout) -> Path:
 class Events:
     """A stage's side. Standard output gets the same news, for runs under plain Snakemake."""
 
-    def __init__(self, paths: Layout, stage: str) -> None:
-        self.stage = stage
+    def __init__(self, paths: Layout, stage: str, quiet: bool = False) -> None:
+        self.stage, self.quiet = stage, quiet
         self.path = events_folder(paths) / f"{stage}.jsonl"
         self.written = self.printed = time.monotonic()
 
@@ -62,8 +62,9 @@ class Events:
                 file.write(json.dumps({"stage": self.stage, "kind": kind, **details}) + "\n")
 
     def _print(self, text: str) -> None:
-        with suppress(OSError, UnicodeError):
-            print(text, flush=True)
+        if not self.quiet:
+            with suppress(OSError, UnicodeError):
+                print(text, flush=True)
 
 
 class _Compilation(logging.Handler):

@@ -1,0 +1,1 @@
+"""The stages as functions from one xarray Dataset to another."""
