@@ -11,6 +11,7 @@ from gflflow.simulate.files import write_fam
 from gflflow.store.write import write_store
 from gflflow.studies import harness
 from gflflow.tables import read_table
+from tests.consistency import check_run
 
 LOSS, GAIN, NONE, LOH = (1, 0), (2, 1), (0, 0), (2, 0)
 
@@ -41,6 +42,19 @@ def plant(cohort, who, chrom, first, size, copies, fraction=1.0):
     return replace(cohort, arrays=arrays)
 
 
+def plant_on_haplotype(cohort, founder, side, chrom, first, size, copies):
+    """Give a variant to one of a founder's haplotypes. Returns its carriers too."""
+    locus = np.array([cohort.markers.chromosomes[chrom].start + first])
+    key, carriers = cohort.genomes[founder][side].founder_at(locus), []
+    for array in cohort.arrays:
+        has = [(own.founder_at(locus) == key).item() for own in cohort.genomes[array.subject]]
+        if any(has):
+            pair = tuple(copies if one else 1 for one in has)
+            cohort = plant(cohort, [array.sample], chrom, first, size, pair)
+            carriers.append(array.sample)
+    return cohort, carriers
+
+
 class Run:
     """The results of a cohort. `edit(name, lrr, baf)` may change each array's signals first."""
 
@@ -63,6 +77,7 @@ class Run:
         self.paths = harness.run_stages(
             (*harness.STAGES, "mendel"), cores, out=folder / "run", **files, **settings
         )
+        check_run(self.paths)
         self.calls = read_table(self.paths.calls, columns.CALLS)
         self.mosaic = read_table(self.paths.mosaic, columns.CALLS)
         self.regions = read_table(self.paths.regions, columns.REGIONS)

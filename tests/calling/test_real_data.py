@@ -12,6 +12,7 @@ from gflflow import columns
 from gflflow.layout import Layout
 from gflflow.studies.harness import STAGES, run_stages
 from gflflow.tables import read_table
+from tests.consistency import check_run
 
 TRIO = {
     ("3", 3974670, 4071644): {"offspring": 1},
@@ -23,7 +24,8 @@ TRIO = {
 
 
 def calls_of(out, **settings):
-    return read_table(run_stages(STAGES, out=out, **settings).calls, columns.CALLS)
+    check_run(paths := run_stages(STAGES, out=out, **settings))
+    return read_table(paths.calls, columns.CALLS)
 
 
 def touching(calls, chrom, start, end):
@@ -39,7 +41,7 @@ def test_the_trio_from_the_command_line(cli, shared, tmp_path):
         data / "hapmap3/hm3_cnv_submission.txt",
     )
     cli("run", *sorted(data.glob("trio/*.txt.gz")), *files, "--out", tmp_path)
-    paths = Layout(tmp_path)
+    check_run(paths := Layout(tmp_path))
     calls = read_table(paths.calls, columns.CALLS)
     for span, carriers in TRIO.items():
         found = touching(calls, *span)

@@ -15,6 +15,7 @@ from gflflow.store.write import write_store
 from gflflow.studies import harness
 from gflflow.tables import read_table
 from tests import cohorts
+from tests.consistency import check_run
 
 SEED = int(os.environ.get("GFLFLOW_TEST_SEED", 0))
 AUTOSOMES, WITH_SEX = ("19", "20", "21"), ("21", "22", "X", "Y", "XY")
@@ -75,6 +76,7 @@ class Study(cohorts.Run):
         self.paths = harness.run_stages(
             harness.STAGES, out=folder / "run", inputs=[folder / "in.zarr"], **settings
         )
+        check_run(self.paths)
         self.calls, self.mosaic, self.discordant = (
             read_table(getattr(self.paths, name), columns.CALLS)
             for name in ("calls", "mosaic", "discordant")

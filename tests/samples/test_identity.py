@@ -12,6 +12,7 @@ from gflflow.normalize import identity
 from gflflow.studies.harness import STAGES, run_stages
 from gflflow.tables import read_table
 from tests.cohorts import LOSS, nuclear, plant
+from tests.consistency import check_run
 from tests.samples.studies import SEED, WITH_SEX, Study, blank, both_sexes, signals_of, span
 
 GENOME = tuple(map(str, range(1, 23)))
@@ -38,7 +39,10 @@ def test_the_search_finds_what_comparing_every_pair_does():
     found = identity.Comparison.of(sketches, pairs)
     for (a, b), kinship in zip(pairs, found.kinship, strict=True):
         both, opposite = np.sum(counts[a] * counts[b] == 1), np.sum(abs(counts[a] - counts[b]) == 2)
-        assert kinship == pytest.approx((both - 2 * opposite) / np.sum(counts[[a, b]] == 1))
+        hets = np.sum(counts[[a, b]] == 1, axis=1)
+        # The estimate between families of Manichaikul et al. (2010).
+        robust = (both - 2 * opposite) / (2 * hets.min()) + 0.5 - hets.sum() / (4 * hets.min())
+        assert kinship == pytest.approx(robust)
     relations = {
         tuple(pair): identity.RELATIONS[k]
         for pair, k in zip(pairs.tolist(), found.relations(), strict=True)
@@ -125,6 +129,7 @@ def test_a_triploid_is_flagged(tmp_path):
 def test_real_repeats_and_trios_are_recovered_without_a_sheet(shared, tmp_path):
     folder = shared / "data/replicates"
     paths = run_stages(STAGES, out=tmp_path, inputs=[folder / "*.gz"], markers=folder / "snps.tsv")
+    check_run(paths)
     scans = pl.read_csv(folder / "scans.tsv", separator="\t", infer_schema=False)
     wanted = {}
     for a, b in combinations(scans.rows(named=True), 2):
@@ -144,6 +149,7 @@ def test_real_affymetrix_arrays_have_their_declared_sex(shared, tmp_path):
     folder = shared / "data/raw/affy"
     inputs = [folder / f"gwasdata_{allele}.tsv.gz" for allele in "ab"]
     paths = run_stages(STAGES, out=tmp_path, inputs=inputs, markers=folder / "gwasdata_snps.tsv")
+    check_run(paths)
     scans = pl.read_csv(folder / "gwasdata_scans.tsv", separator="\t", infer_schema=False)
     doses = read_table(paths.qc, columns.QC)["sample", "x_copies", "y_copies"].rows()
     usual = {"M": (1, 1), "F": (2, 0)}
