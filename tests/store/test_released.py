@@ -19,8 +19,11 @@ from gflflow.layout import Layout
 from gflflow.stages.shared.finished import StoredSignals, load_results
 from gflflow.store import Cohort, survey
 from gflflow.store.clusters import read_clusters
+from gflflow.store.results import Group
 from gflflow.store.verify import verify
+from gflflow.studies.harness import STAGES, run_stages
 from gflflow.tables import read_table
+from tests.consistency import check_run
 from tests.store.exports import run_ingest
 
 VERSION_1 = Path(__file__).with_name("released") / "version-1.zarr"
@@ -109,6 +112,22 @@ def test_results_of_version_1_open_and_plot(tmp_path):
         assert float(lrr.mean()) == pytest.approx(call["mean_lrr"], abs=0.05)
     plot(paths.root, call["region"], tmp_path / "a.svg", family="F1")
     assert f"{call['copy_number']} cop" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+
+
+def test_a_reference_of_version_1_serves_later_arrays(tmp_path):
+    """Of 30 simulated people, a third of whom have a deletion. So has S31, of the later two."""
+    paths, reference = unpack("reference-1.tar.xz", tmp_path), tmp_path / "reference"
+    assert Group(reference).attributes["format_version"] == 1
+    run_stages(STAGES, out=paths.root, inputs=[tmp_path / "later.zarr"], reference=reference)
+    check_run(paths)
+    calls, qc = read_table(paths.calls, columns.CALLS), read_table(paths.qc, columns.QC)
+    assert calls["sample", "region", "copy_number"].rows() == [("S31", "21:26035049-26512298", 1)]
+    assert (qc["lrr_sd_corrected"] < 0.65 * qc["lrr_sd"]).all()
+
+    results = gflflow.open_results(paths.root)
+    assert Group(paths.results).attributes["format_version"] == 2
+    assert results.call_sample.values.tolist() == ["S31"]
+    assert results.call_minor_copy_number.values.tolist() == [0] and not results.sizes["mosaic"]
 
 
 @pytest.fixture
