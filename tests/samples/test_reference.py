@@ -11,7 +11,7 @@ from gflflow import simulate
 from gflflow.errors import InputError
 from gflflow.normalize.noise import robust_sigma
 from gflflow.stages.shared.signals import Signals
-from tests.samples.studies import SEED, WITH_SEX, Study, both_sexes, signals_of
+from tests.samples.studies import SEED, WITH_SEX, Study, blank, both_sexes, signals_of
 
 LATER = ("m0", "f0", "f1")
 
@@ -84,3 +84,38 @@ def test_a_small_run_is_no_reference(cohort, later, tmp_path):
     for given in small.paths.root, small.paths.results:
         with pytest.raises(InputError, match="20 or more people"):
             Study(cohort, tmp_path / f"after-{given.name}", later, reference=given)
+
+
+def test_it_holds_nothing_that_only_the_carriers_of_a_rare_allele_taught(tmp_path):
+    """Two cohorts differ in what one person reads at the SNPs where she alone has a B allele."""
+    cohort, private = blank(20, 1500), np.arange(10, 1500, 50)
+    private = private[~cohort.markers.intensity_only[private]]
+
+    def markers(name, lrr, baf):
+        signals = signals_of(cohort)
+        for own in signals.values():
+            own[1, private] = 0
+        signals["S01"][0, private] += lrr
+        signals["S01"][1, private] = baf
+        results = Study(cohort, tmp_path / name, signals).paths.results
+        return [
+            xr.open_zarr(path, consolidated=False)
+            .markers.sel(x_ploidy=2)
+            .squeeze()[:, private]
+            .load()
+            for path in (results, results / "reference")
+        ]
+
+    cases = {"none": (0, 0), "one": (0.25, 0.42), "two": (-0.25, 0.95)}
+    (learned, kept), *carriers = (markers(name, *read) for name, read in cases.items())
+    for their_learned, their_kept in carriers:
+        before, after = (
+            abs(a - b).median("locus") for a, b in ((learned, their_learned), (kept, their_kept))
+        )
+        assert before.sel(parameter=["slope", "dip", "frequency"]).max() > 0.015
+        assert (
+            after.sel(parameter=["slope", "frequency", "baf_ab", "baf_bb", "ab_variance"]).max()
+            == 0
+        )
+        # She is one of 20 readings of what all share, carrier or not.
+        assert after.sel(parameter=["baseline", "dip", "baf_aa"]).max() < 0.01
