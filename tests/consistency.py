@@ -51,7 +51,7 @@ def _check_evidence(calls, pedigree, members):
 
 
 def _check_arrays(calls, dim, results):
-    for column in calls:
+    for column in calls.select(*columns.CALLS):
         stored = pl.Series(column.name, results.read(f"{dim}_{column.name}").tolist())
         if column.dtype == pl.String:
             assert stored.to_list() == column.fill_null("").to_list(), column.name

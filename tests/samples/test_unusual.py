@@ -89,7 +89,7 @@ def test_two_men_in_one_well_are_a_mixture_and_not_xxy(plate):
     row = plate.qc["m0"]
     assert "contaminated" in plate.flags("m0") and not row["passed"]
     assert [row[name] for name in ("aneuploidy", "x_copies", "y_copies", "roh_share")] == [None] * 4
-    assert not plate.long("m0")
+    assert row["inferred_sex"] != "female" and not plate.long("m0")
 
 
 def test_a_failed_array_is_not_said_to_hold_other_dna(plate):
