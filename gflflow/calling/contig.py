@@ -10,6 +10,8 @@ import polars as pl
 from gflflow.calling import select
 from gflflow.calling.frequencies import Carriers, Frequencies, Rates, Sites
 from gflflow.calling.genotypes import (
+    AMPLIFICATIONS,
+    AMPLIFIED,
     Families,
     alone,
     genotype,
@@ -166,6 +168,12 @@ def _table(
     totals = np.where(last == COPIES, np.maximum(readings["most_copies"][:, None], last), COPIES)
     totals = np.where(COPIES > 0, totals + roster.offset[unit, None], 0).clip(0, 127)
     row, fewest = np.arange(len(unit)), np.where(sites.known, 1, settings["min_markers"])
+    llr = readings["lrr_llr"] + readings["baf_llr"]
+    amplified = AMPLIFIED + (llr[:, AMPLIFIED:] + AMPLIFICATIONS).argmax(axis=1)
+    totals[:, AMPLIFIED], claimed = (
+        totals[row, amplified],
+        np.where(claimed == AMPLIFIED, amplified, claimed),
+    )
     minor = np.where(
         readings["certain"] & (roster.offset[unit] == 0), readings["minor"][row, claimed], UNKNOWN
     )

@@ -20,6 +20,10 @@ _LARGEST_LLR = 60.0
 # A family is passed over where none of its members has this chance of being a carrier.
 _NEGLIGIBLE = 1e-4
 _VALUES_AT_ONCE = 200_000
+# The last allele stands for three copies or more. Beside a usual haplotype it gives this total or
+# a higher one, with these log weights.
+AMPLIFIED = ALLELES
+AMPLIFICATIONS = priors.STEP_POWER * np.log([1, 1.5, 1.5])
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ def likelihood_ratios(readings: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
     """Of each total against the expected one. An event with other ends says nothing."""
     llr = readings["lrr_llr"] + readings["baf_llr"].astype(float)
     llr -= np.maximum(llr.max(axis=1, keepdims=True) - _LARGEST_LLR, 0)
+    llr[:, AMPLIFIED] = np.logaddexp.reduce(llr[:, AMPLIFIED:] + AMPLIFICATIONS, axis=1)
     llr[readings["elsewhere"]] = 0
     return np.exp(np.where(ploidy[:, None] == COPIES, 0, np.maximum(llr, -_LARGEST_LLR)))
 

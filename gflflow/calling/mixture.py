@@ -165,7 +165,14 @@ class Fit:
 
     @cached_property
     def copies(self) -> np.ndarray:
-        return self.mixture.chances.argmax(axis=1)
+        """Each array's likeliest total, or the nearest if it fits none."""
+        chances, apart = (
+            self.mixture.chances,
+            self.clusters.level[:, None] - self.mixture.offset - self.centers,
+        )
+        return np.where(
+            chances.sum(axis=1) > 0.5, chances.argmax(axis=1), np.abs(apart).argmin(axis=1)
+        )
 
     @cached_property
     def counts(self) -> np.ndarray:

@@ -37,9 +37,14 @@ def evidence_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """
     data, expected = fit.clusters, fit.view.prior.ploidy
     residual, variance = _against_the_others(fit)
+    # The last total stands for any more, which may lie a doubling or so higher.
+    variance[:, -1] += (residual[:, -1] > 0) * fit.view.span.tracks.response.slope**2
     lrr, baf = emission.level_log_density(residual, variance, data.df), np.log(data.baf)
     rows, moved = np.arange(len(lrr)), residual[:, expected]
     allowed = np.sign(COPIES - expected) == np.sign(moved)[:, None]
+    lrr = np.where(
+        allowed, lrr, np.minimum(lrr, lrr[:, [expected]])
+    )  # Far tails tell no direction.
     nearest = np.where(allowed, lrr, -np.inf).argmax(axis=1)
     any_baf = np.logaddexp(baf[:, expected], np.log(data.baf.mean(axis=1))) - np.log(2)
     other = np.log(emission.something_else(moved)) + any_baf

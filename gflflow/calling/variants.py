@@ -145,7 +145,7 @@ class Fitter:
         readings["elsewhere"] = elsewhere[readings["array"]]
         readings["array"] = members.arrays[readings["array"]]
 
-        copies = np.where(fit.mixture.chances.sum(axis=1) > 0.5, fit.copies, llr.argmax(axis=1))
+        copies = fit.copies.copy()
         copies[owners] = np.where(best[owners] > 0, llr[owners].argmax(axis=1), copies[owners])
         carriers = np.flatnonzero((copies != expected) & ~elsewhere)
         relearned = fit.view.relearned and (clustered or bool(proposal.haplotypes))

@@ -125,7 +125,7 @@ def baf_log_likelihood(
     found = np.log((1 - identical) * found + identical * smooth[:, -1:])
     # What a probe reads with no DNA depends on what else it binds.
     anything = np.logaddexp(profile[:, [bands.NO_DNA]] - top, 0) - np.log(2)
-    return np.where(states.copies < 0.2, anything, found)
+    return np.where(states.copies < 0.2, anything, found) - np.maximum(anything, 0)
 
 
 def something_else(level: np.ndarray) -> np.ndarray:

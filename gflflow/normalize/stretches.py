@@ -74,12 +74,16 @@ class Signal:
     ) -> None:
         self.codes, self.noise, self.genome = codes, noise, genome
         self.heterozygosity = genome.heterozygosity if heterozygosity is None else heterozygosity
+        # A run of homozygosity goes on into the next block far more readily than one begins.
+        self._blocks = Noise.stack([noise._replace(short_runs=np.sqrt(noise.short_runs))])
         self.lrr = _without_spikes(lrr, noise.sigma)
         weight = genome.weight * ~np.isnan(lrr)
-        self._weights, self._sums = np.zeros((2, len(lrr) + 1))
+        self._weights, self._sums = np.empty((2, len(lrr) + 1))
+        self._weights[0] = self._sums[0] = 0
         np.cumsum(weight, dtype=float, out=self._weights[1:])
         np.cumsum(weight * np.fmax(self.lrr, np.float32(_FLOOR)), dtype=float, out=self._sums[1:])
         self.block_profiles = self._read(genome.grid[:-1], genome.grid[1:])
+        self._totals = np.cumsum(np.pad(self.block_profiles, ((1, 0), (0, 0))), axis=0)
 
     def sums(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From each edge to the next: the markers' weights, and their weighted LRR."""
@@ -91,9 +95,7 @@ class Signal:
         low, high = grid.searchsorted(starts), grid.searchsorted(stops, "right") - 1
         head = np.minimum(grid[low], stops)
         found = self._read(starts, head) + self._read(np.maximum(grid[high], head), stops)
-        for k in np.flatnonzero(low < high):
-            found[k] += self.block_profiles[low[k] : high[k]].sum(axis=0)
-        return found
+        return found + self._totals[np.maximum(high, low)] - self._totals[low]
 
     def summary(self, edges: np.ndarray, waves: Waves) -> Summary:
         """From each edge to the next, by its mean alone. Over a long span waves partly cancel."""
@@ -104,8 +106,9 @@ class Signal:
 
     def _read(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         spans = np.column_stack([np.zeros_like(starts), starts, stops])
-        noise, markers = Noise.stack([self.noise]), self.genome.markers
-        return baf_profiles(self.codes[None], spans, markers, noise, self.heterozygosity)
+        return baf_profiles(
+            self.codes[None], spans, self.genome.markers, self._blocks, self.heterozygosity
+        )
 
 
 def _without_spikes(lrr: np.ndarray, sigma: float) -> np.ndarray:

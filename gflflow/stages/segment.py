@@ -136,8 +136,10 @@ def segment_batch(
 
     @lru_cache(8)
     def scale_of(batch: int, x_ploidy: int) -> np.ndarray:
-        markers = signals.markers(batch, x_ploidy, contig.loci)
-        return np.where(markers.response == 0, np.nan, markers.scale)
+        scale, response = (
+            signals.parameter(name, batch, x_ploidy, contig.loci) for name in ("scale", "response")
+        )
+        return np.where(response == 0, np.nan, scale)
 
     def baf_of(array: Array) -> np.ndarray:
         if contig.expected(array.sex) == 1:

@@ -84,7 +84,7 @@ def call_batch(
                 found = paper.by_thresholds(lrr, baf, segments.spans, segments.mean_mbaf)
             else:
                 frequency = (
-                    source.markers(array.batch, expected, contig.loci).frequency
+                    source.parameter("frequency", array.batch, expected, contig.loci)
                     if frequencies
                     else None
                 )

@@ -24,12 +24,14 @@ from gflflow.wording import examples
 
 # A marker's clusters from this many arrays add a few percent to the noise variance.
 PANEL = 128
+# So many arrays show a batch's response. Among more, no array's event can sway a marker.
+_SURVEYED = 32
 _SURVEYED_VALUES = 6_000_000
 
 
-def _even(items: Sequence[int]) -> list[int]:
+def _even(items: Sequence[int], most: int) -> list[int]:
     """A bounded, even selection."""
-    count = min(len(items), PANEL)
+    count = min(len(items), most)
     return [items[k * len(items) // count] for k in range(count)]
 
 
@@ -49,7 +51,7 @@ class Batches:
         self.indexes = list(screened.batches.values())
         self.platform = [platforms.index(platform) for platform, _ in screened.batches]
         self.batches = [Batch(" ".join(filter(None, key))) for key in screened.batches]
-        self.panels = [_even([k for k in own if arrays[k].distinct]) for own in self.indexes]
+        self.panels = [_even([k for k in own if arrays[k].distinct], PANEL) for own in self.indexes]
 
     def learn(self, pool: Pool, contigs: Sequence[Contig]) -> None:
         """Write the marker model of every batch."""
@@ -102,10 +104,10 @@ class Batches:
         tumors = [
             k
             for own in self.indexes
-            for k in _even([k for k in own if arrays[k].tumor and arrays[k].passed])
+            for k in _even([k for k in own if arrays[k].tumor and arrays[k].passed], _SURVEYED)
         ]
         chosen, size = (
-            sorted([k for panel in self.panels for k in panel] + tumors),
+            sorted([k for panel in self.panels for k in _even(panel, _SURVEYED)] + tumors),
             _SURVEYED_VALUES // self.loci + 1,
         )
         tasks = {

@@ -66,7 +66,7 @@ def find_descent(paths: Layout, number: int, families: Sequence[Family], contig:
 
     @lru_cache(2)
     def snps_of(batch: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        frequency = signals.markers(batch, 2, contig.loci).frequency
+        frequency = signals.parameter("frequency", batch, 2, contig.loci)
         return anchor_snps(contig, position, frequency), position, frequency
 
     for family in families if contig.role != "Y" else ():

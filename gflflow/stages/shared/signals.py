@@ -74,15 +74,23 @@ class Signals:
         self, batch: int, x_ploidy: int, loci: slice | np.ndarray, patterns: int = 0
     ) -> Markers:
         """The marker model with its first `patterns`, at a range of loci or at sorted ones."""
+        return Markers.of(self._rows(batch, x_ploidy, loci, slice(len(PARAMETERS) + patterns)))
+
+    def parameter(self, name: str, batch: int, x_ploidy: int, loci: slice) -> np.ndarray:
+        """One field of the marker model."""
+        row = PARAMETERS.index(name)
+        return self._rows(batch, x_ploidy, loci, slice(row, row + 1))[0]
+
+    def _rows(self, batch: int, x_ploidy: int, loci: slice | np.ndarray, rows: slice) -> np.ndarray:
         index = np.arange(loci.start, loci.stop) if isinstance(loci, slice) else loci
         tiles = range(index[0] // TILE, index[-1] // TILE + 1) if len(index) else range(1)
         pieces = []
         for tile in tiles:
             part = index[slice(*index.searchsorted([tile * TILE, (tile + 1) * TILE]))] - tile * TILE
-            table = self.tile(batch, x_ploidy, tile)[: len(PARAMETERS) + patterns]
+            table = self.tile(batch, x_ploidy, tile)[rows]
             whole = isinstance(loci, slice) and len(part)
             pieces.append(table[:, part[0] : part[-1] + 1] if whole else table.take(part, axis=1))
-        return Markers.of(np.concatenate(pieces, axis=1))
+        return np.concatenate(pieces, axis=1)
 
     @cached_property
     def _blocks(self) -> dict[int, list[int]]:
