@@ -129,6 +129,8 @@ class View:
             tracks.expected,
             np.array(span.proposal.haplotypes or (0.0,) * ALLELES),
             baselines * self.relearned + 1e-6,
+            # A few markers may lie far off together, but hundreds do not.
+            min(priors.CLUSTER_DF * (1 + span.size / 16), priors.LEVEL_DF),
             priors.CENTERING * self.relearned,
             float(tracks.response.spread_over(span.size)),
             span.proposal.cloud,
@@ -206,11 +208,11 @@ class Fit:
 
     @property
     def merit(self) -> float:
-        """With the prior of the frequencies too. It is −∞ if most haplotypes are gains."""
+        """With the prior of the frequencies too."""
         frequency = self.mixture.frequency
-        if frequency[2] + 2 * frequency[3] > priors.MOST_GAINS * (1 - frequency[0]):
-            return -np.inf
+        gains = (frequency[2] + 2 * frequency[3]) / (1 - frequency[0])
         seen = self.view.prior.haplotypes @ np.log(frequency + 1e-9)
+        seen -= priors.GAINS_COST * max(gains - priors.USUAL_GAINS, 0)
         return self.log_likelihood + priors.USUAL_HAPLOTYPES * math.log(frequency[1]) + float(seen)
 
 
@@ -275,12 +277,10 @@ def fit_span(span: Span) -> Outcome:
 def _with_markers(first: View, cloud: Fit, rare: Fit) -> Outcome:
     """Learn the markers again: once with no variant, and once with the likeliest."""
     span = first.span
-    view = _unlearned(first)
-    middle = _center(view)
-    (cloud,) = _fit(view, [cloud.mixture._replace(offset=middle)], 0.0, _FEW_ROUNDS)
-    for _ in range(_PASSES - 1):
-        (cloud,) = _fit(_relearned(cloud), [cloud.mixture], 0.0, _FEW_ROUNDS)
+    (cloud,) = _fit(replace(first, relearned=True), [cloud.mixture], 0.0, _FEW_ROUNDS)
+    (again,) = _fit(_relearned(cloud), [cloud.mixture], 0.0, _FEW_ROUNDS)
 
+    view = _unlearned(first)
     fits = _from_all_starts(view, rare, _FEW_ROUNDS)
     for turn in range(_PASSES):
         best = max(fits, key=lambda fit: fit.merit)
@@ -301,14 +301,12 @@ def _with_markers(first: View, cloud: Fit, rare: Fit) -> Outcome:
     for fit in [fit for fit in fits if fit.background]:
         fits += [_fit(view, [fit.mixture], p, _MANY_ROUNDS)[0] for p in priors.PARALOG_COPIES[1:]]
     best, odds = max(fits, key=lambda fit: round(fit.merit, 2)), np.array([0.0, 1.0, 0.0])
-    if best.merit == -np.inf:
-        return _against(cloud, cloud)
     for fit in fits:
         side = np.clip(round((fit.counts - best.counts) @ COPIES / span.people), -1, 1) + 1
         odds[side] = max(odds[side], math.exp(min(fit.merit - best.merit, 0)))
     # The same markers with no variant are a cloud too.
     (empty,) = _fit(view, [cloud.mixture._replace(offset=_center(view))], 0.0, _MANY_ROUNDS)
-    cloud = max(cloud, empty, key=lambda fit: fit.log_likelihood)
+    cloud = max(cloud, again, empty, key=lambda fit: fit.log_likelihood)
     return _against(best, cloud, (odds[0] / odds.sum(), odds[2] / odds.sum()))
 
 

@@ -10,13 +10,14 @@ from gflflow.model import emission, priors
 from gflflow.model.emission import Summary
 from gflflow.model.parameters import Noise, Response
 from gflflow.model.states import Menu, log_likelihoods, menu_of
+from gflflow.normalize.events import pooled
 
 _PURITIES = np.arange(2, 21) / 20
 # Slopes are tried this many SDs from the batch's, which is at least this unsure for one tumor.
 _SLOPE_STEPS, _LEAST_LOG_SD = np.arange(-2.5, 3.1, 0.5), 0.2
 # The copies that the stretch of median LRR may have.
 _ANCHORS = range(1, 7)
-_MOST_STRETCHES = 40
+_MOST_STRETCHES, _LONG = 60, 200
 # A stretch's state counts once, and this many times more for its share of the genome.
 _GENOME_WEIGHT = 10.0
 # Two solutions differ if their ploidy or their purity does by this much. The second fits too if
@@ -29,17 +30,20 @@ class Solution:
     purity: float
     ploidy: float  # the mean copies in the tumor's own cells
     doubled: bool
+    compression: float
     zero: float  # the LRR of two copies
     response: Response
     log_posterior: float
 
     def menu(self, expected: int, noise: Noise, cost: float | np.ndarray) -> Menu:
-        return menu_of(expected, noise, cost, priors.SUBCLONAL, self.purity, self.doubled)
+        menu = menu_of(expected, noise, cost, priors.SUBCLONAL, self.purity, self.doubled)
+        return menu._replace(states=menu.states._replace(compression=self.compression))
 
 
 def fit_purity(summary: Summary, noise: Noise, batch: Response) -> tuple[Solution, Solution | None]:
     """The best solution for a tumor's autosomal stretches, and another if one fits as well."""
-    summary = summary.at(np.argsort(-summary.markers, kind="stable")[:_MOST_STRETCHES])
+    summary = _kinds(summary.at(np.argsort(-summary.markers, kind="stable")[:_MOST_STRETCHES]))
+    noise = noise._replace(long_runs=max(noise.long_runs, priors.INHERITED_RUNS))
     found = [one for purity in _PURITIES for one in _solutions(summary, noise, batch, purity)]
     best = max(found, key=lambda one: one.log_posterior)
     nearby = (best.purity + np.arange(-3, 4) / 100).round(2)
@@ -57,6 +61,28 @@ def fit_purity(summary: Summary, noise: Noise, batch: Response) -> tuple[Solutio
     return best, max(rivals, key=lambda one: one.log_posterior, default=None)
 
 
+def _kinds(summary: Summary) -> Summary:
+    """Long stretches that look alike as one row, since their errors are alike too.
+
+    The longest come first.
+    """
+    rows: list[list[int]] = []
+    peak, error = summary.profile.max(axis=1), np.sqrt(summary.variance + summary.shared)
+    for k in range(len(peak)):
+        for kind in rows if summary.markers[k] >= _LONG else ():
+            lead = kind[0]
+            loss = peak[lead] + peak[k] - (summary.profile[lead] + summary.profile[k]).max()
+            near = abs(summary.level[k] - summary.level[lead]) < 2 * error[k]
+            if near and loss < priors.CHANGE_COST * (1 + summary.markers[k] / 1000):
+                kind.append(k)
+                break
+        else:
+            rows.append([k])
+    return Summary(
+        *map(np.concatenate, zip(*(pooled(summary.at(kind)) for kind in rows), strict=True))
+    )
+
+
 def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -> list[Solution]:
     """At one purity, the best solution for each anchor."""
     share, order = summary.markers / summary.markers.sum(), np.argsort(summary.level, kind="stable")
@@ -66,22 +92,36 @@ def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -
     log_priors = [menus[0].log_prior - np.log(2), menus[1].log_prior.copy()]
     log_priors[1][0] = np.log(priors.SUBCLONAL)
     states, weight = menus[0].states, 1 + _GENOME_WEIGHT * share[:, None]
-    baf = log_likelihoods(summary, states, batch, noise)[1]
-    priors_by_row = [np.exp(baf + weight * one) for one in log_priors]
+    kinds = list(product(priors.COMPRESSIONS, (False, True)))
+    baf = {
+        c: log_likelihoods(summary, states._replace(compression=c), batch, noise)[1]
+        for c in priors.COMPRESSIONS
+    }
+    rest = np.exp(
+        [baf[compression] + weight * log_priors[doubled] for compression, doubled in kinds]
+    )
+    costs = [priors.COMPRESSIONS[c] + priors.DOUBLING_COST * doubled for c, doubled in kinds]
     totals = np.where(states.fraction == purity, states.major + states.minor, 2)
+    # An inherited variant is in the normal cells too, and may have any level.
+    inherited = priors.INHERITED / (1 + (summary.markers / priors.INHERITED_MARKERS) ** 2)
     best: dict[int, Solution] = {}
     for anchor, step in product(_ANCHORS, _SLOPE_STEPS):
         response = Response(batch.slope * np.exp(step * max(batch.log_sd, _LEAST_LOG_SD)), 0.0)
         zero = float(median - response.level(2 + purity * (anchor - 2)))
         levels = summary._replace(level=summary.level - zero)
         lrr = np.exp(emission.lrr_log_likelihood(levels, states.copies, 2, response))
-        for doubled, prior in enumerate(priors_by_row):
-            joint = lrr * prior
-            each = joint.sum(axis=1) + emission.something_else(levels.level) ** weight[:, 0]
-            score = (
-                float(np.log(each + 1e-300).sum()) - step**2 / 2 - priors.DOUBLING_COST * doubled
+        each = (
+            np.einsum("rs,krs->kr", lrr, rest)
+            + emission.something_else(levels.level) ** weight[:, 0]
+        )
+        scores = np.log(each + inherited ** weight[:, 0] + 1e-300).sum(axis=1) - step**2 / 2 - costs
+        k = int(scores.argmax())
+        if anchor not in best or scores[k] > best[anchor].log_posterior:
+            ploidy, (compression, doubled) = (
+                float(share @ totals[(lrr * rest[k]).argmax(axis=1)]),
+                kinds[k],
             )
-            if anchor not in best or score > best[anchor].log_posterior:
-                ploidy = float(share @ totals[joint.argmax(axis=1)])
-                best[anchor] = Solution(float(purity), ploidy, bool(doubled), zero, response, score)
+            best[anchor] = Solution(
+                float(purity), ploidy, doubled, compression, zero, response, float(scores[k])
+            )
     return list(best.values())

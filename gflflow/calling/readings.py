@@ -3,13 +3,16 @@
 import numpy as np
 
 from gflflow.calling.mixture import Fit
-from gflflow.model import bands, emission, priors
+from gflflow.model import bands, emission
 from gflflow.model.parameters import ALLELES, COPIES, LEAST_RESPONSE
 from gflflow.model.plain import haplotypes_by_total, levers, offset_prior, t_weight
 from gflflow.model.states import minor_copies
 
 # An array with less evidence than this for any other copies surely has the expected ones.
 RULED_OUT = -10.0
+
+# BAF refutes a total from this log-likelihood ratio down.
+_REFUTED = -5.0
 
 READING = np.dtype(
     [
@@ -49,6 +52,8 @@ def evidence_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     any_baf = np.logaddexp(baf[:, expected], np.log(data.baf.mean(axis=1))) - np.log(2)
     other = np.log(emission.something_else(moved)) + any_baf
     certain = (other < (lrr + baf).max(axis=1)) | (moved == 0)
+    best = (lrr + baf).argmax(axis=1)
+    certain &= baf[rows, best] - baf[:, expected] > _REFUTED
     other -= baf[:, expected]
     baf, at = baf - baf[:, [expected]], (rows, nearest)
     better = other > lrr[at] + baf[at]
@@ -76,7 +81,7 @@ def _against_the_others(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     usual, spread = offset_prior(mixture.frequency, data.means, fit.view.span.people, prior)
     # The information about the offset and the amplitude, less each array's own.
     own = np.array([weight.sum(axis=1), weight @ lever, weight @ lever**2])
-    held = t_weight(mixture.offset - usual, spread, priors.CLUSTER_DF), 0, prior.amplitude_sd**-2
+    held = t_weight(mixture.offset - usual, spread, prior.offset_df), 0, prior.amplitude_sd**-2
     oo, oa, aa = ((own.sum(axis=1) + held)[:, None] - own)[:, :, None]
     pull = weight * residual
     by_offset, by_amplitude = pull.sum(axis=1, keepdims=True), (pull @ lever)[:, None]

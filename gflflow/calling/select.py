@@ -9,7 +9,7 @@ import polars as pl
 from gflflow.model.parameters import COPIES
 from gflflow.model.states import BEST_QUALITY
 from gflflow.pedigree import ORIGINS
-from gflflow.spans import expand, seeds_of
+from gflflow.spans import expand, seeds_of, union
 
 _SURE_ORIGIN = 0.8
 # A unit has a call's copy number at any region that the call covers this much of.
@@ -72,16 +72,27 @@ def _with_call(k: int, standing: list[int], spans: np.ndarray, copies: np.ndarra
     rivals = [other for other in standing if other not in alike and shared(other) > 0]
     inner = [other for other in rivals if nested(other) and size(other) < size(k)]
     covering = [other for other in (*alike, *rivals) if other in alike + inner or not nested(other)]
-    if sum(map(shared, covering)) >= _COVERED * size(k):
+    covered = union(*spans[covering].clip(*spans[k]).T)
+    if np.diff(covered).sum() >= _COVERED * size(k):
         return standing
     for other in rivals:
         if not nested(other) and shared(other) > 0:
             side = int(spans[k, 0] < spans[other, 0])
             spans[k, side] = spans[other, 1 - side]
-    joined = [row for row in (k, *alike) if row == k or shared(row) >= 0]
+    # One that lies inside a rival stays there.
+    outside = [
+        row
+        for row in alike
+        if not any(_holds(spans[other], spans[row]) and not nested(other) for other in rivals)
+    ]
+    joined = [row for row in (k, *outside) if row == k or shared(row) >= 0]
     longest = max(joined, key=size)
     spans[longest] = spans[joined, 0].min(), spans[joined, 1].max()
     return [row for row in standing if row not in joined] + [longest]
+
+
+def _holds(outer: np.ndarray, inner: np.ndarray) -> bool:
+    return bool(outer[0] <= inner[0] and inner[1] <= outer[1])
 
 
 def with_regions(calls: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame:

@@ -47,7 +47,9 @@ class Tumor:
             signal,
             normal,
         )
-        self.spans, self.summary, self.waves = find_stretches(signal, proposed=proposed)
+        self.spans, self.summary, self.waves = find_stretches(
+            signal, proposed=proposed, centered=False
+        )
         self._starts = np.array([contig.start for contig in contigs])
         self.contig_of = self._starts.searchsorted(self.spans[:, 0], "right") - 1
         self._normal_waves = array_waves(normal) if normal else None
@@ -55,7 +57,7 @@ class Tumor:
             [bool(self._in_normal(*span)) for span in self.spans.tolist()], bool
         )
         used = np.array([contig.autosome for contig in contigs])[self.contig_of] & ~self.inherited
-        self.solution, self.rival = Solution(1.0, 2.0, False, 0.0, batch.response, 0.0), None
+        self.solution, self.rival = Solution(1.0, 2.0, False, 1.0, 0.0, batch.response, 0.0), None
         if used.any():
             self.solution, self.rival = fit_purity(
                 self.summary.at(used), signal.noise, batch.response
@@ -136,7 +138,9 @@ class Tumor:
         """A run of homozygosity is inherited if the normal cells have it too, or if it is short."""
         if event.changes(expected) or self.normal:
             return False
-        return event.fraction > self.solution.purity + 0.1 or not is_long(event, position, settings)
+        return event.fraction > self.solution.purity + 0.15 or not is_long(
+            event, position, settings
+        )
 
     def confirmed(
         self, own: list[tuple[Event, str | None]], elsewhere: Sequence[Event]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gflflow.model import bands, priors
-from gflflow.model.parameters import Response
+from gflflow.model.parameters import Noise, Response
 
 # A long span tells imbalances apart more finely than its profile lists them.
 _FINE = np.linspace(0, 0.5, 201)
@@ -31,12 +31,13 @@ class Summary(NamedTuple):
 
 
 class States(NamedTuple):
-    """Each field but the last has a value for each state."""
+    """Each of the first three fields has a value for each state."""
 
     major: np.ndarray  # a
     minor: np.ndarray  # b
     fraction: np.ndarray  # f
     expected: int  # e, the copies in the other cells
+    compression: float = 1.0  # the share of a small imbalance that the array's BAF shows
 
     @property
     def copies(self) -> np.ndarray:
@@ -45,8 +46,9 @@ class States(NamedTuple):
 
     @property
     def imbalance(self) -> np.ndarray:
-        """d = f (a − b) / 2n."""
-        return self.fraction * (self.major - self.minor) / (2 * np.maximum(self.copies, 1e-9))
+        """d = f (a − b) / 2n, as BAF shows it. One haplotype alone reads as a homozygote does."""
+        d = self.fraction * (self.major - self.minor) / (2 * np.maximum(self.copies, 1e-9))
+        return d * (self.compression + (1 - self.compression) * (2 * d) ** 4)
 
 
 def level_df(markers: Any) -> Any:
@@ -86,11 +88,21 @@ def lrr_log_likelihood(
 
 
 def imbalance_weights(imbalance: np.ndarray, baf_sd: float, grid: np.ndarray) -> np.ndarray:
-    """The chance that a span shows each imbalance of a `grid`, as [grid, state]."""
-    variance = (priors.IMBALANCE_NOISE * baf_sd) ** 2 + (priors.IMBALANCE_BIAS * imbalance) ** 2
-    weights = bands.t_density(grid[:, None] - imbalance, variance, priors.IMBALANCE_DF)
-    weights *= np.gradient(grid)[:, None]
-    return weights / weights.sum(axis=0)
+    """The chance that a span shows each imbalance of a `grid`, as [grid, state].
+
+    Bands that overlap look like one wider cluster, so what has t errors is the whole spread of the
+    heterozygotes, √(d² + SD²).
+    """
+    from scipy.special import stdtr
+
+    spread = np.hypot(imbalance, baf_sd)
+    bias = priors.IMBALANCE_BIAS * np.minimum(imbalance, priors.MOST_BIASED) * imbalance / spread
+    limits = np.r_[-np.inf, np.hypot((grid[1:] + grid[:-1]) / 2, baf_sd), np.inf]
+    z = (limits[:, None] - spread) / np.hypot(priors.IMBALANCE_NOISE * baf_sd, bias)
+    # Each side is taken from its own tail, which keeps tiny chances exact.
+    return np.diff(
+        stdtr(priors.IMBALANCE_DF, -np.abs(z)) * np.where(z > 0, -1, 1), axis=0
+    ) + np.diff(1 * (z > 0), axis=0)
 
 
 @lru_cache(maxsize=64)
@@ -110,7 +122,7 @@ def _interpolation() -> np.ndarray:
 
 
 def baf_log_likelihood(
-    profile: np.ndarray, states: States, baf_sd: float, identical: Any = 0.0
+    profile: np.ndarray, states: States, noise: Noise, identical: Any = 0.0
 ) -> np.ndarray:
     """log Σ P(d | state) P(BAF | d), as [row, state], against the best imbalance.
 
@@ -120,8 +132,12 @@ def baf_log_likelihood(
         return np.zeros((len(profile), len(states.major)))
     fine = profile[:, : bands.NO_DNA] @ _interpolation()
     top = fine.max(axis=1, keepdims=True)
-    smooth = np.exp(fine - top) @ _fine_weights(int(bands.width_index(np.float32(baf_sd))))
+    smooth = np.exp(fine - top) @ _fine_weights(int(bands.width_index(np.float32(noise.baf_sd))))
     found = smooth[:, np.rint(states.imbalance / _FINE[1]).astype(int)]
+    # One copy has half of the signal, so its homozygotes scatter twice as far.
+    single = (states.copies < 1.1) & (states.minor == 0)
+    scattered = smooth[:, _FINE >= 0.5 - 4 * noise.homozygous_sd].mean(axis=1, keepdims=True)
+    found = np.where(single, np.maximum(found, scattered), found)
     found = np.log((1 - identical) * found + identical * smooth[:, -1:])
     # What a probe reads with no DNA depends on what else it binds.
     anything = np.logaddexp(profile[:, [bands.NO_DNA]] - top, 0) - np.log(2)

@@ -268,6 +268,7 @@ class MixturePrior(NamedTuple):
     ploidy: int
     haplotypes: np.ndarray  # counts of each allele that were seen elsewhere
     offset_variance: float
+    offset_df: float
     centering: float  # CENTERING, or 0 where the level of two copies is known
     amplitude_sd: float
     least_cloud: float
@@ -316,14 +317,14 @@ def fit_mixture(data: Clusters, prior: MixturePrior, start: Mixture, rounds: int
         weight = shares * t_weight(residual, variance, data.df)
 
         usual, spread = offset_prior(frequency, data.means, people, prior)
-        precision = t_weight(offset - usual, spread, priors.CLUSTER_DF), prior.amplitude_sd**-2
+        precision = t_weight(offset - usual, spread, prior.offset_df), prior.amplitude_sd**-2
         cross = weight.sum(axis=0) @ lever
         information = np.array([[weight.sum(), cross], [cross, weight.sum(axis=0) @ lever**2]])
         information += np.diag(precision)
         wide = (cloud - prior.least_cloud) / (2 * prior.cloud_scale)
         logs = float(data.weight @ np.log(whole)) - min(wide, prior.cloud_cost)
-        far = (offset - usual) ** 2 / (priors.CLUSTER_DF * spread)
-        logs -= (priors.CLUSTER_DF + 1) / 2 * np.log1p(far)
+        far = (offset - usual) ** 2 / (prior.offset_df * spread)
+        logs -= (prior.offset_df + 1) / 2 * np.log1p(far)
         logs -= 0.5 * ((amplitude - 1) / prior.amplitude_sd) ** 2
         # Laplace's approximation integrates the offset and the amplitude out.
         logs -= 0.5 * np.log(max(np.linalg.det(information) * spread * prior.amplitude_sd**2, 1))

@@ -31,9 +31,11 @@ LOSS_VARIANCE = 1.7
 # Most degrees of freedom of the t distribution of a span's level. The noise that its markers
 # share does not average out, so the tails never become those of a normal.
 LEVEL_DF = 47
-# A span's imbalance differs from its state's by this share of the heterozygotes' SD, as clusters
-# vary in width, and by this share of the imbalance itself, as dyes differ. The tails are a t's.
-IMBALANCE_NOISE, IMBALANCE_BIAS, IMBALANCE_DF = 0.15, 0.08, 23
+# The spread of a span's heterozygotes differs from its state's by this share of their SD, as
+# clusters vary in width, and by this share of the imbalance, as dyes differ. The tails are a t's.
+IMBALANCE_NOISE, IMBALANCE_BIAS, IMBALANCE_DF = 0.08, 0.08, 47
+# Beyond this imbalance the bias grows no more, as the homozygotes hold the bands in place.
+MOST_BIASED = 0.2
 # Share of events that fit no state, and the typical size of their LRR.
 SOMETHING_ELSE, SOMETHING_ELSE_LEVEL = 1e-3, 0.35
 # A state that lies s gains or losses from normal is s to this power times as common as one step.
@@ -53,6 +55,8 @@ SCALE_ARRAYS, NOISE_ARRAYS = 8, 20
 
 # Least SD in LRR of an array's waves, and that of a whole chromosome's level.
 LEAST_WAVE_SD = 0.02
+# Anything larger than this is events.
+MOST_WAVE_SD = 0.12
 # Cost of a change point.
 CHANGE_COST = 10.0
 # Cost of a stretch that is not normal, and of one that covers a whole sex chromosome.
@@ -69,8 +73,15 @@ LEAST_AUTOZYGOSITY = 0.003
 
 # Share of a tumor's events that only some of its cells have.
 SUBCLONAL = 0.1
+# Share of a tumor's short stretches that are inherited, and the markers at which it is half of that.
+INHERITED, INHERITED_MARKERS = 0.2, 50
+# Least share of a tumor's stretches that are inherited runs of homozygosity.
+INHERITED_RUNS = 0.03
 # Cost of a doubled genome.
 DOUBLING_COST = 4.0
+# Probes that read some of the other allele, as Affymetrix's do, show only a share of an imbalance.
+# These are the shares that are tried, with their costs.
+COMPRESSIONS = {1.0: 0.0, 0.8: 3.0, 0.65: 3.0}
 
 # Variants
 
@@ -80,9 +91,9 @@ LOSSES, TRIPLICATIONS = 0.7, 0.05
 MIXED_COST = 3.0
 # Haplotypes' worth of belief that one copy is the usual allele.
 USUAL_HAPLOTYPES = 2.0
-# The haplotypes that have any copy have at most this many extra ones on average. With more, an
-# array's zero would have made the gain normal, and 0, 1 and 2 copies could pass for 0, 2 and 4.
-MOST_GAINS = 0.65
+# The haplotypes that have any copy seldom have more than this many extra ones on average, and each
+# one beyond has this cost. Otherwise 0, 1 and 2 copies could pass for 0, 2 and 4.
+USUAL_GAINS, GAINS_COST = 0.5, 40.0
 # Copies' worth of other DNA, such as a paralog, that all of a variant's probes may read besides,
 # and the cost of that. The first is tried first.
 PARALOG_COPIES, PARALOG_COST = (1.0, 2.0, 0.3), 4.0
@@ -95,7 +106,7 @@ CENTERING = 0.8
 SHARED_BASELINE = 0.1
 # A span's levels may scatter beyond each array's own noise, by about this SD over the root of
 # its markers. In a large batch no such cloud costs more than this: repeats can read anything.
-CLOUD_SD, CLOUD_COST = 0.07, 6.0
+CLOUD_SD, CLOUD_COST = 0.05, 6.0
 # People's worth of belief that a span's SNPs are no more linked than the array's others.
 LINKAGE_PEOPLE = 10.0
 # Share of spans with two copies whose BAF alone looks like a gain, as at paralogs.

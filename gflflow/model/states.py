@@ -93,7 +93,7 @@ def log_likelihoods(
     identical = np.where(np.arange(len(states.major)) > 0, noise.long_runs, 0)
     return (
         emission.lrr_log_likelihood(summary, states.copies, states.expected, response),
-        emission.baf_log_likelihood(summary.profile, states, noise.baf_sd, identical),
+        emission.baf_log_likelihood(summary.profile, states, noise, identical),
     )
 
 
@@ -139,8 +139,15 @@ def judge(summary: Summary, menu: Menu, response: Response, noise: Noise) -> lis
         if not certain:
             change = states.expected * (2 ** (level / response.slope) - 1) / clonal
             copies = max(states.expected + way * max(round(abs(change)), 1), 0)
+            fraction, profile = clonal, summary.profile[row]
+            if profile[bands.BALANCED] > max(
+                profile.max() - _TELLS, profile[bands.ONE_HAPLOTYPE] + priors.CHANGE_COST
+            ):
+                # Both haplotypes have changed alike, as in some cells at the immune loci.
+                copies = max(states.expected + 2 * way, copies * (way > 0))
+                fraction = round(min(change * clonal / (copies - states.expected), clonal), 2)
             evidence = other_lrr[row] - np.log(priors.SOMETHING_ELSE) - lrr[row, 0]
-            return Verdict(int(copies), UNKNOWN, clonal, False, evidence, 0.0, quality)
+            return Verdict(int(copies), UNKNOWN, fraction, False, evidence, 0.0, quality)
         rivals = (totals == totals[best]) & (states.minor != states.minor[best])
         rivals &= states.fraction >= states.fraction[best]
         tells = baf[row, best] - baf[row, rivals].max(initial=-np.inf) > _TELLS

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gflflow.model.parameters import MarkerPriors, Noise, Response
+from gflflow.model.parameters import LENGTHS, MarkerPriors, Noise, Response
 from gflflow.normalize.complements import Complement
 from gflflow.normalize.contigs import Contig
 from gflflow.normalize.events import Event
@@ -35,6 +35,7 @@ class Array:
     x_copies: float = np.nan
     x_sigma: float = np.nan
     y_sigma: float = np.nan
+    x_waves: tuple[float, ...] = (0.0,) * len(LENGTHS)
     scores: tuple[float, ...] = ()
     events: tuple[Event, ...] = ()  # its long ones, but for the following
     changes: tuple[Event, ...] = ()  # of all of X or Y
@@ -45,7 +46,8 @@ class Array:
             return self.noise
         # Markers that fewer arrays have taught keep more of their waves too.
         more = max(sigma / self.noise.sigma, 1) ** 2
-        return self.noise._replace(sigma=sigma, waves=tuple(more * w for w in self.noise.waves))
+        waves = np.maximum(np.multiply(more, self.noise.waves), self.x_waves)
+        return self.noise._replace(sigma=sigma, waves=tuple(waves.tolist()))
 
     def events_on(self, contig: Contig) -> list[Event]:
         return [event for event in self.events if contig.start <= event.start < contig.stop]

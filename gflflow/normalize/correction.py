@@ -8,7 +8,7 @@ import numpy as np
 
 from gflflow.model import bands, priors
 from gflflow.model.emission import Summary
-from gflflow.model.parameters import Noise, Response
+from gflflow.model.parameters import LENGTHS, Noise, Response
 from gflflow.model.states import Menu, menu_of
 from gflflow.normalize import doses, waves
 from gflflow.normalize.arrays import Array, Batch
@@ -39,6 +39,7 @@ class Findings:
 
     noise: Noise
     sigmas: dict[str, float] = field(default_factory=dict)  # on X and Y
+    x_waves: tuple[float, ...] = (0.0,) * len(LENGTHS)
     events: list[Event] = field(default_factory=list)
     changes: dict[str, Event] = field(default_factory=dict)  # of all of X or Y
     x_copies: float = np.nan
@@ -147,6 +148,10 @@ def _waves(
         if contig.role in ("X", "Y"):
             scaled = left[contig.loci] / setting.genome.markers.scale[contig.loci]
             found.sigmas[contig.role] = robust_sd(scaled, noise.sigma)
+        if contig.role == "X":
+            found.x_waves = shared_noise(
+                left[contig.loci], robust_sd(left[contig.loci], noise.sigma)
+            )
     scaled = left[setting.sample] / setting.genome.markers.scale[setting.sample]
     sigma = noise.sigma if tumor else robust_sd(scaled, noise.sigma)
     # Smoothing flattens a long span, but not under an event, whose level stays this unsure.

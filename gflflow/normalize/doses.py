@@ -6,7 +6,7 @@ import numpy as np
 
 from gflflow.model import emission, priors
 from gflflow.model.emission import States, Summary
-from gflflow.model.parameters import Response
+from gflflow.model.parameters import Noise, Response
 from gflflow.model.states import BEST_QUALITY, UNKNOWN
 from gflflow.normalize.events import Event
 
@@ -26,7 +26,9 @@ def y_dose(x: float, y: Summary, par: Summary, response: Response) -> tuple[floa
     both = States(major, minor, np.ones(len(_Y_DOSES)), 2)
     score = emission.lrr_log_likelihood(y, _Y_DOSES, 1, response).sum(axis=0)
     score += emission.lrr_log_likelihood(par, both.copies, 2, response).sum(axis=0)
-    score += emission.baf_log_likelihood(par.profile, both, _PAR_BAF_SD).sum(axis=0)
+    score += emission.baf_log_likelihood(par.profile, both, Noise(np.nan, baf_sd=_PAR_BAF_SD)).sum(
+        axis=0
+    )
     cost = priors.DOSE_COST * np.select([_Y_DOSES == 1, _Y_DOSES % 1 == 0], [0, 0.8], 1.4)
     best = int((score - cost).argmax())
     return float(_Y_DOSES[best]), float(score[best] - score[_Y_DOSES == 1][0])

@@ -99,13 +99,18 @@ def find_events(
     rows = [row for row, verdict in enumerate(verdicts) if verdict]
     if not rows:
         return []
-    lrr, baf = log_likelihoods(summary.at(rows), menu_for(spans[:1]).states, response, noise)
+    menu = menu_for(spans[rows])
+    lrr, baf = log_likelihoods(summary.at(rows), menu.states, response, noise)
     fits = dict(zip(rows, (lrr + baf)[:, 1:], strict=True))
+
+    is_run = dict(zip(rows, (lrr + baf + menu.log_prior)[:, 1:].argmax(axis=1) == 0, strict=True))
 
     def is_one(parts: list[int], row: int) -> bool:
         last, start, stop = parts[-1], spans[parts[0], 0], spans[row, 1]
         covered = np.diff(spans[[*parts, row]]).sum()
         if chromosome[last] != chromosome[row] or covered < (1 - BETWEEN) * (stop - start):
+            return False
+        if is_run[last] != is_run[row]:  # It may lie inside another event, but extends none.
             return False
         before, level = np.sum([fits[part] for part in parts], axis=0), summary.level[[last, row]]
         error = np.sqrt(np.sum((summary.variance + summary.shared)[[last, row]]))

@@ -61,7 +61,9 @@ def measure(
             int(measured.sum()),
             lrr_sd=float(lit.std()) if len(lit) else np.nan,
             baf_sd=float(middle.std()) if len(middle) > 1 else np.nan,
-            baf_drift=float(np.nanmedian(drifting / measured)) if genotyped.any() else np.nan,
+            baf_drift=float(np.nanmedian(drifting / np.maximum(measured, genotyped)))
+            if genotyped.any()
+            else np.nan,
             waviness=_waviness(lrr, windows),
             heterozygosity=float(hets.sum() / genotyped.sum()),
         )
@@ -79,7 +81,7 @@ def baf_noise(lrr: np.ndarray, baf: np.ndarray, noise: Noise) -> tuple[Noise, fl
     blocks = heterozygous_blocks(lrr, baf, noise.baf_center)
     if len(blocks) >= 8:
         # The tightest blocks are the balanced ones, even if much of the genome is not.
-        tight = quantile(blocks[:, 1], 0.25) * 1.08
+        tight = median(blocks[blocks[:, 1] <= 1.4 * quantile(blocks[:, 1], 0.1), 1])
         balanced = blocks[is_balanced(blocks, tight), 0]
         center = robust_center(balanced) if len(balanced) else center
     elif len(middle := some[np.abs(some - 0.5) < 0.25]):

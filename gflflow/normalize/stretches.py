@@ -13,7 +13,7 @@ import numpy as np
 from gflflow.model import bands, priors
 from gflflow.model.emission import Summary
 from gflflow.model.equations import baf_profiles
-from gflflow.model.parameters import T_SCALE, Markers, Noise
+from gflflow.model.parameters import Markers, Noise
 from gflflow.model.plain import baf_density
 from gflflow.normalize.changes import merge_blocks
 from gflflow.normalize.contigs import Contig
@@ -131,12 +131,16 @@ def array_waves(signal: Signal) -> Waves:
 
 
 def find_stretches(
-    signal: Signal, unsure: dict[int, float] | None = None, proposed: np.ndarray | None = None
+    signal: Signal,
+    unsure: dict[int, float] | None = None,
+    proposed: np.ndarray | None = None,
+    centered: bool = True,
 ) -> Stretches:
     """The stretches that cover the genome. Those whose LRR a wave explains have the level 0.
 
     `unsure` gives the SD of the normal level of some chromosomes, by their first locus.
-    `proposed` are further loci at which a stretch may begin.
+    `proposed` are further loci at which a stretch may begin. Unless the signal is `centered` on
+    its normal level, as a tumor's need not be, no level is set to 0.
     """
     genome, waves = signal.genome, array_waves(signal)
     edges = _merged(signal, genome.grid, signal.block_profiles, waves)
@@ -157,7 +161,9 @@ def find_stretches(
         offset = np.hypot(waves.chromosome_sd, (unsure or {}).get(own[0], 0))
         level, covariance = _levels(signal, own, waves)
         fixed = np.isin(own[1:-1], genome.gaps)
-        found = _simplified(level, covariance + offset**2, profiles[some], weights[some], fixed)
+        found = _simplified(
+            level, covariance + offset**2, profiles[some], weights[some], fixed, centered
+        )
         kept[some], levels[some], error[some] = found
     starts = np.flatnonzero(kept)
     edges, weights = np.append(edges[starts], edges[-1]), np.add.reduceat(weights, starts)
@@ -165,7 +171,7 @@ def find_stretches(
     summary = Summary(
         levels[starts],
         variance,
-        error[starts] - variance,
+        np.maximum(error[starts] - variance, priors.LEAST_WAVE_SD**2),
         weights,
         np.add.reduceat(profiles, starts),
     )
@@ -202,13 +208,14 @@ def _moved(signal: Signal, edges: np.ndarray, parity: int) -> np.ndarray:
     high = np.minimum(edges[free] + reach.astype(int), edges[free + 1] - 1)
     which, loci = expand(low, high)
     markers, codes = signal.genome.markers.at(loci), signal.codes[loci]
-    variance = (T_SCALE * noise.sigma * markers.scale) ** 2
+    variance = (noise.sigma * markers.scale) ** 2
 
     def log_likelihood(segment: np.ndarray) -> np.ndarray:
-        lrr = bands.t_density(signal.lrr[loci] - level[segment], variance, priors.READING_DF)
+        # Squares, as in merging: t tails would hide a deep event inside a shallow segment.
+        lrr = -((signal.lrr[loci] - level[segment]) ** 2) / (2 * variance)
         baf = baf_density(codes, column[segment], markers, noise, signal.heterozygosity[loci])
         weight = trust[which] * (markers.response > 0)
-        return np.nan_to_num(np.log(lrr)) * weight + np.log(baf + priors.UNRESPONSIVE)
+        return np.nan_to_num(lrr) * weight + np.log(baf + priors.UNRESPONSIVE)
 
     gain = np.cumsum(np.r_[0, log_likelihood(free[which] - 1) - log_likelihood(free[which])])
     moved, bounds = edges.copy(), np.r_[0, np.cumsum(high - low)]
@@ -233,6 +240,7 @@ def _simplified(
     profiles: np.ndarray,
     weights: np.ndarray,
     fixed: np.ndarray,
+    centered: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Join neighbors and set levels to zero, the cheapest first, while that costs little.
 
@@ -252,8 +260,10 @@ def _simplified(
         apart = (level[a] - level[b]) ** 2 / (2 * (own[a] + own[b] - 2 * covariance[a, b]) + 1e-9)
         apart += peak[a] + peak[b] - (profiles[a] + profiles[b]).max(axis=1)
         # The level of an imbalanced stretch tells its type, however near to zero it is.
-        may_vanish = free[first] & (
-            peak[first] - profiles[first][:, even].max(axis=1) < _IMBALANCED
+        may_vanish = (
+            free[first]
+            & centered
+            & (peak[first] - profiles[first][:, even].max(axis=1) < _IMBALANCED)
         )
         if usual is not None:
             may_vanish &= profiles[first, bands.BALANCED] - profiles[first, usual] > _IMBALANCED

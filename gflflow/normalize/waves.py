@@ -48,7 +48,7 @@ def measure_waves(means: np.ndarray, chromosome: np.ndarray, size: float, sigma:
 
     nugget, near, far = map(semivariance, _LAGS)
     nugget = max(nugget, sigma**2 / size)
-    variance = max(far - nugget, near - nugget, priors.LEAST_WAVE_SD**2)
+    variance = np.clip(max(far, near) - nugget, priors.LEAST_WAVE_SD**2, priors.MOST_WAVE_SD**2)
     risen = np.clip((near - nugget) / variance, 0.1, 0.7)
     length = -(_LAGS[1] - _LAGS[0]) * bands.BLOCK / np.log1p(-risen)
     return Waves(float(np.sqrt(nugget * size)), float(np.sqrt(variance)), float(length))

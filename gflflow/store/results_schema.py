@@ -145,6 +145,7 @@ RESULTS = {
         **_along(
             "sample length",
             waves=("float64", "SD of the LRR noise that spans of 4, 16, 64 and 256 markers share"),
+            x_waves=("float64", "the same on X"),
         ),
         **_along("sample pattern", scores=("float32", "its score on each shared pattern")),
         **_along(

@@ -70,14 +70,14 @@ def fit_mixture(data: Clusters, prior: MixturePrior, start: Mixture, rounds: int
 
         shift = -prior.centering * mean / lit
         usual, spread = shift * people / (people + 2), prior.offset_variance + shift**2 / 2
-        far = (offset - usual) ** 2 / (priors.CLUSTER_DF * spread)
-        prior_o = (priors.CLUSTER_DF + 1) / (priors.CLUSTER_DF * spread * (1 + far))
+        far = (offset - usual) ** 2 / (prior.offset_df * spread)
+        prior_o = (prior.offset_df + 1) / (prior.offset_df * spread * (1 + far))
         prior_a = 1 / prior.amplitude_sd**2
         i_oo, i_aa = i_oo + prior_o, i_aa + prior_a
         determinant = i_oo * i_aa - i_oa**2
         wide = (cloud - prior.least_cloud) / (2 * prior.cloud_scale)
         logs = _log_product(whole, data.weight) - min(wide, prior.cloud_cost)
-        logs -= (priors.CLUSTER_DF + 1) / 2 * np.log1p(far) + 0.5 * prior_a * (amplitude - 1) ** 2
+        logs -= (prior.offset_df + 1) / 2 * np.log1p(far) + 0.5 * prior_a * (amplitude - 1) ** 2
         logs -= 0.5 * np.log(max(determinant * spread / prior_a, 1))
         if turn == rounds or abs(logs - before) < TOLERANCE:
             break

@@ -208,6 +208,7 @@ class Batches:
                     x_copies=found.x_copies,
                     x_sigma=found.sigmas.get("X", np.nan),
                     y_sigma=found.sigmas.get("Y", np.nan),
+                    x_waves=found.x_waves,
                     events=tuple(found.events),
                     changes=tuple(found.changes.values()),
                 )
