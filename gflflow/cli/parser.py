@@ -182,12 +182,17 @@ def _evaluate(parser: Parser) -> None:
 
 
 def _verify(parser: Parser) -> None:
-    """Compare a store with the files that it was read from.
+    """Compare a store with the files that it was read from, and check results for damage.
 
     gflflow verify results
     gflflow verify results/cohort.zarr
     """
-    parser.add_argument("store", type=Path, metavar="STORE", help="a run directory or cohort.zarr")
+    parser.add_argument(
+        "store",
+        type=Path,
+        metavar="STORE",
+        help="a run directory, one of its stores or a reference",
+    )
 
 
 def _simulate(parser: Parser) -> None:

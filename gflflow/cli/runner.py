@@ -20,6 +20,7 @@ from gflflow.errors import InputError
 from gflflow.layout import Layout
 from gflflow.workflow import handover, lock, record
 from gflflow.workflow.events import EventReader
+from gflflow.workflow.repair import schedule_repair
 from gflflow.workflow.signals import stop_cleanly
 from gflflow.workflow.withdrawals import check_can_run
 
@@ -43,6 +44,7 @@ def run_workflow(
         return _answer(config, arguments)
     lock.claim(paths)
     check_can_run(config)
+    show(schedule_repair(paths))
     record.save_settings(paths, config)
     paths.logs.mkdir(exist_ok=True)
     environment = _environment(paths.work) | {lock.CLAIMED: str(paths.root.resolve())}

@@ -15,6 +15,7 @@ from gflflow.readers.genome import human_build
 from gflflow.stages.shared.signals import lrr_steps
 from gflflow.store.results import Group
 from gflflow.store.schema import SIGNALS
+from gflflow.store.seals import seal_results
 from gflflow.store.write import write_store
 
 _DIMS = ("sample", "locus")
@@ -69,6 +70,8 @@ class GivenCohort:
                 values = self._read(name, rows[first : first + size])
                 stored = lrr_steps(values) if signal == "lrr" else baf_codes(values.clip(0, 1))
                 results.write_chunk(name, (block, 0), stored)
+        if self._corrected:
+            seal_results(paths.results, "normalize")
 
     def _rows(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         size, measured = _VALUES_AT_ONCE // self._data.sizes["locus"] + 1, False

@@ -18,6 +18,7 @@ from gflflow.errors import InputError
 from gflflow.files import atomic
 from gflflow.store import nodes
 from gflflow.store.results_schema import RESULTS, RESULTS_VERSION
+from gflflow.store.seals import check_results
 
 if TYPE_CHECKING:
     import xarray
@@ -201,7 +202,7 @@ def open_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
 
     Raises:
         InputError: If the run has not finished calling, is of release 0.1.0, which wrote no
-            results.zarr, or has a format from a later release.
+            results.zarr, has a format from a later release, or is damaged.
 
     See Also:
         `open_cohort`, for the signals as they were exported.
@@ -213,10 +214,11 @@ def open_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
     store = Path(path)
     if (store / "results.zarr").is_dir() or (store / "cohort.zarr").is_dir():
         store /= "results.zarr"
-    if not Group(store).has("dosage"):
+    if not (store / "dosage").is_dir() and not (store / "region").is_dir():
         remedy = "Give the --out folder of a run. `gflflow rerun` completes one, also of 0.1.0."
         raise InputError("holds no finished results.zarr", remedy, path)
     Group(store).check()
+    check_results(store)
     return as_dataset(store)
 
 

@@ -1,4 +1,4 @@
-"""Comparing a store with the files that it was made from."""
+"""Comparing cohort.zarr with the files that it was made from, and results with their checksums."""
 
 import tempfile
 from collections import Counter, defaultdict
@@ -10,8 +10,9 @@ import polars as pl
 
 from gflflow.errors import InputError
 from gflflow.intensities.channels import Floats
+from gflflow.layout import Layout
 from gflflow.readers.source import Source
-from gflflow.store import schema
+from gflflow.store import integrity, schema
 from gflflow.store.assemble import Placer, Track
 from gflflow.store.clusters import read_clusters
 from gflflow.store.cohort import Cohort
@@ -21,6 +22,7 @@ from gflflow.store.loci import stored_loci, unite_loci
 from gflflow.store.manifest import FileRecord, Manifest, read_manifest
 from gflflow.store.merge import differences
 from gflflow.store.polar import Polar, describe_markers
+from gflflow.store.seals import REBUILD, forget_stamps
 from gflflow.store.staging import Part, stage_parts
 from gflflow.store.survey import Survey, survey_inputs
 from gflflow.wording import examples
@@ -38,13 +40,42 @@ class Verification:
 
 
 def verify(path: Path) -> Verification:
+    """Check a cohort.zarr, a results.zarr or a reference, or both stores of a run directory."""
+    paths = Layout(path)
+    if not paths.cohort.exists() and not paths.results.exists():
+        learned = any((path / name).is_dir() for name in ("markers", integrity.CHECKSUMS))
+        return _verify_results(path) if learned else _verify_cohort(path)
+    missing = Verification(False, [f"{paths.cohort} is missing. {schema.REINGEST}"])
+    found = [_verify_cohort(paths.cohort) if paths.cohort.exists() else missing]
+    found += [_verify_results(paths.results)] if paths.results.exists() else []
+    return Verification(all(one.ok for one in found), [line for one in found for line in one.lines])
+
+
+def _verify_results(path: Path) -> Verification:
+    """Read every file, whatever its times say."""
+    store = integrity.Store(path)
+    if damage := store.damage():
+        forget_stamps(path)
+        return Verification(
+            False, [f"{path} is damaged.", *_first([f"{d}." for d in damage]), REBUILD]
+        )
+    if store.parts():
+        return Verification(True, [f"{path} is as it was written."])
+    return Verification(True, [f"{path} has all its files, but no checksums to test them by."])
+
+
+def _first(faults: list[str]) -> list[str]:
+    more = [f"... and {len(faults) - _MOST_LINES:,} more."] * (len(faults) > _MOST_LINES)
+    return [*faults[:_MOST_LINES], *more]
+
+
+def _verify_cohort(store: Path) -> Verification:
     """Parse every source again, and compare each value, marker and position with the store.
 
-    `path` is a store or a run directory. Scratch space for one file at a time is in TMPDIR.
+    Scratch space for one file at a time is in TMPDIR.
     """
-    store = path / "cohort.zarr" if (path / "cohort.zarr").exists() else path
     if not store.is_dir():
-        raise InputError("is not a run directory or a store", "Check the path.", path)
+        raise InputError("is not a run directory or a store", "Check the path.", store)
     try:
         schema.check_whole(store)
         manifest = read_manifest(store)
@@ -59,10 +90,7 @@ def verify(path: Path) -> Verification:
     except InputError as error:
         faults = [str(error)]
     if faults:
-        more = [f"... and {len(faults) - _MOST_LINES:,} more."] * (len(faults) > _MOST_LINES)
-        return Verification(
-            False, [f"{store} differs from its sources.", *faults[:_MOST_LINES], *more]
-        )
+        return Verification(False, [f"{store} differs from its sources.", *_first(faults)])
     samples, loci = Cohort(store).shape
     return Verification(True, [f"{store} equals its sources: {samples:,} samples, {loci:,} loci."])
 

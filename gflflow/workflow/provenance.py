@@ -36,19 +36,7 @@ def describe(config: Config, earlier: Record | None = None, cores: int = 1) -> R
 
     def entry(source: tuple[str, Path]) -> Record:
         setting, path = source
-        files = files_in(path)
-        stamps = [stamp(file) for file in files]
-        now = {
-            "setting": setting,
-            "path": str(path),
-            "bytes": sum(size for size, *_ in stamps),
-            "stamp": hashlib.sha256(json.dumps(stamps).encode()).hexdigest()[:16],
-        }
-        before = known.get(str(path), {})
-        same = before.get("stamp") == now["stamp"]
-        return now | {
-            "sha256": before["sha256"] if same else noted.get(path) or checksum(path, cores)
-        }
+        return describe_input(setting, path, known.get(str(path)), noted.get(path), cores)
 
     with ThreadPoolExecutor(cores) as threads:
         inputs = list(threads.map(entry, sources))
@@ -59,6 +47,22 @@ def describe(config: Config, earlier: Record | None = None, cores: int = 1) -> R
         "config": config,
         "inputs": inputs,
     }
+
+
+def describe_input(
+    setting: str, path: Path, before: Record | None, noted: str | None = None, cores: int = 1
+) -> Record:
+    """A file or store. It is read unless it is as it was `before`, or its checksum is `noted`."""
+    stamps = [stamp(file) for file in files_in(path)]
+    now: Record = {
+        "setting": setting,
+        "path": str(path),
+        "bytes": sum(size for size, *_ in stamps),
+        "stamp": hashlib.sha256(json.dumps(stamps).encode()).hexdigest()[:16],
+    }
+    if before and before.get("stamp") == now["stamp"]:
+        return now | {"sha256": before["sha256"]}
+    return now | {"sha256": noted or checksum(path, cores)}
 
 
 def result_checksums(paths: Layout) -> dict[str, str]:

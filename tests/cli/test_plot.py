@@ -131,9 +131,9 @@ def test_plots_and_the_report_need_nothing_under_work(demo_run, call, make_job, 
     assert paths.report.read_text() == demo_run.report.read_text()
 
     (paths.results / "lrr_corrected/c.0.0").write_bytes(b"short!")
-    with pytest.raises(InputError, match=r"c\.0\.0: is missing or cut short.*rerun"):
+    with pytest.raises(InputError, match=r"c\.0\.0 is cut short.*rerun"):
         plot(paths.root, call["region"], tmp_path / "c.svg")
-    node = paths.results / "arrays/zarr.json"
+    node = paths.results / "zarr.json"
     node.write_text(re.sub(r'"format_version": \d+', '"format_version": 99', node.read_text()))
     with pytest.raises(InputError, match="has format version 99"):
         plot(paths.root, call["region"], tmp_path / "c.svg")

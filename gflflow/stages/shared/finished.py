@@ -21,6 +21,7 @@ from gflflow.stages.shared.results import read_members, read_pedigree
 from gflflow.store import Cohort
 from gflflow.store.results import Group
 from gflflow.store.results_schema import LRR_MISSING, LRR_STEP
+from gflflow.store.seals import check_results
 from gflflow.tables import read_table
 
 
@@ -35,6 +36,9 @@ def load_results(paths: Layout) -> Results:
                 "Give the --out folder of `gflflow run`, or complete it with `gflflow rerun`.",
                 paths.root,
             )
+    if not old:
+        Group(paths.results).check()
+        check_results(paths.results)
     regions = _table(paths.regions, columns.REGIONS)
     members, pedigree, genotypes = (
         first_release.read_tables(paths)
