@@ -1,27 +1,29 @@
 """Whether the association tests hold their level, and find what is planted.
 
 python benchmarks/association.py --figure docs/images/calibration.png
-python benchmarks/association.py --arrays 20
+python benchmarks/association.py --arrays 8
 """
 
 import argparse
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
-from scipy import special, stats
+from scipy import special
 
-from gflflow import columns, simulate
+from gflflow import simulate
 from gflflow.association.analysis import Analysis
 from gflflow.association.multiplicity import inflation
 from gflflow.association.study import Settings, Study, Trait
 from gflflow.simulate.dosages import SPACING, inherit_deletions, nuclear_families, study_of
+from gflflow.simulate.files import write_fam
+from gflflow.stages.shared.study import load_study
 from gflflow.studies import harness
-from gflflow.tables import read_table
 
 Rng = np.random.Generator
 
@@ -122,16 +124,20 @@ def planted_studies(rng: Rng) -> Iterator[tuple[str, float, pl.DataFrame]]:
     yield "Transmission, quantitative trait", 0.4, found.filter(test="transmission")
 
 
-def calibrate(repeats: int, figure: Path | None) -> None:
-    rng, null = np.random.default_rng(1), dict[str, list[float]]()
-    for _ in range(repeats):
-        for name, table in null_studies(rng):
-            null.setdefault(name, []).extend(table["p"])
+def print_levels(null: dict[str, list[float]]) -> None:
     print("| No effect | Tests | p < 0.05 | p < 0.01 | p < 0.001 | λ |\n|---|--:|--:|--:|--:|--:|")
     for name, values in null.items():
         p = np.array(values)
         shares = " | ".join(f"{(p < level).mean():.4f}" for level in (0.05, 0.01, 0.001))
         print(f"| {name} | {len(p):,} | {shares} | {inflation(p):.2f} |")
+
+
+def calibrate(repeats: int, figure: Path | None) -> None:
+    rng, null = np.random.default_rng(1), dict[str, list[float]]()
+    for _ in range(repeats):
+        for name, table in null_studies(rng):
+            null.setdefault(name, []).extend(table["p"])
+    print_levels(null)
     if figure:
         draw(null).savefig(figure, dpi=110)
 
@@ -164,40 +170,50 @@ def draw(null: dict[str, list[float]]) -> Figure:
     return figure
 
 
-def from_signals(seed: int, folder: Path) -> tuple[pl.DataFrame, float]:
-    """Call 60 cases on a third of the markers and 100 controls on all. Also a plain burden test."""
-    rng = np.random.default_rng(seed)
+@contextmanager
+def called(cohort: simulate.SimulatedCohort) -> Iterator[Study]:
+    """Call a cohort from its signals."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        settings = harness.write_cohort(cohort, folder)
+        if cohort.design == "pedigree":
+            write_fam(cohort, settings.setdefault("pedigree", folder / "pedigree.fam"))
+        yield load_study(harness.run_stages(harness.STAGES, out=folder / "run", **settings), None)
+
+
+def null_studies_from_signals(seed: int) -> Iterator[tuple[str, Iterable[float]]]:
+    """160 strangers, 60 of them on a third of the markers, and 40 families of four."""
+    rng, is_sparse = np.random.default_rng(seed), np.arange(160) < 60
     markers = simulate.marker_map(30_000, rng)
     cohort = simulate.germline_cohort(simulate.unrelated(160, rng), markers, seed)
     sparse = simulate.make_platform(markers, rng, name="Sparse", loci=np.arange(0, len(markers), 3))
     arrays = [replace(a, platform=sparse) if k < 60 else a for k, a in enumerate(cohort.arrays)]
-    settings = harness.write_cohort(replace(cohort, arrays=arrays), folder)
-    status = pl.DataFrame({"sample": [a.sample for a in arrays], "case": np.arange(160) < 60})
-    status.write_csv(folder / "status.csv")
-    paths = harness.run_stages(
-        (*harness.STAGES, "association"),
-        out=folder / "run",
-        association={"phenotypes": folder / "status.csv"},
-        **settings,
-    )
-    calls = read_table(paths.qc, columns.QC)["n_calls"].to_numpy()
-    plain = stats.mannwhitneyu(calls[:60], calls[60:]).pvalue
-    return read_table(paths.association, columns.ASSOCIATION), float(plain)
+    with called(replace(cohort, arrays=arrays)) as study:
+        as_one = replace(study, people=study.people.with_columns(platform=pl.lit("")), markers={})
+        for name, own in (
+            ("Burden, all cases on a sparser array", study),
+            ("The same, unguarded", as_one),
+        ):
+            yield name, tests(own, is_sparse).filter(test="burden")["p"]
+        for cases in rng.random((5, 160)) < 0.2 + 0.6 * is_sparse:
+            for name, own in (
+                ("Regions, most cases on it", study),
+                ("The same regions, unguarded", as_one),
+            ):
+                yield name, tests(own, cases).filter(test="region")["p"]
+    people = nuclear_families(40, 2).with_columns(typed=True)
+    noisy = simulate.make_platform(markers, rng, noise=0.2)
+    with called(simulate.germline_cohort(people, markers, seed, platform=noisy)) as study:
+        found = tests(study, np.arange(160) % 4 > 1)
+        yield "Transmission, every child affected", found.filter(test="transmission")["p"]
 
 
 def calibrate_from_signals(studies: int) -> None:
-    found = []
+    null = dict[str, list[float]]()
     for seed in range(studies):
-        with tempfile.TemporaryDirectory() as folder:
-            found.append(from_signals(seed, Path(folder)))
-    table = pl.concat(table for table, _ in found).drop_nulls("p")
-    print("| Test | Tests | p < 0.05 | Smallest p | λ |\n|---|--:|--:|--:|--:|")
-    for name, p in (
-        ("Calls per array, unguarded", np.array([plain for _, plain in found])),
-        ("Burden", table.filter(test="burden")["p"].to_numpy()),
-        ("Region", table.filter(test="region")["p"].to_numpy()),
-    ):
-        print(f"| {name} | {len(p)} | {(p < 0.05).sum()} | {p.min():.1g} | {inflation(p):.2f} |")
+        for name, p in null_studies_from_signals(seed):
+            null.setdefault(name, []).extend(p)
+    print_levels(null)
 
 
 if __name__ == "__main__":
