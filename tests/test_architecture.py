@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 
 from tests.runs import ROOT
 
@@ -9,12 +10,15 @@ PACKAGE = ROOT / "gflflow"
 LAYERS = re.findall(r"^\| `gflflow/(\w+)/`", (ROOT / "docs/architecture.md").read_text(), re.M)
 
 
+@cache
 def imports(path):
+    names = []
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return names
 
 
 def test_every_package_is_on_the_page():

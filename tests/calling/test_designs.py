@@ -118,19 +118,26 @@ def test_a_design_without_its_input_says_what_to_give(tmp_path, design, need):
         Run(blank(2, 1000), tmp_path, design=design)
 
 
+@pytest.fixture(scope="module")
+def trio():
+    cohort = plant(blank(nuclear(1), waves=0, quirks=False), ["mom", "kid0"], "19", 200, 40, GAIN)
+    return plant(plant(cohort, ["kid0"], "20", 200, 30, LOSS), ["dad"], "21", 200, 10, NONE)
+
+
 @pytest.mark.parametrize("prune", ["ruler", "mbic"])
 @pytest.mark.parametrize("baf_form", ["frequencies", "maximum"])
-def test_the_papers_rule_in_a_trio(tmp_path, prune, baf_form):
-    cohort = plant(blank(nuclear(1), waves=0, quirks=False), ["mom", "kid0"], "19", 200, 40, GAIN)
-    cohort = plant(plant(cohort, ["kid0"], "20", 200, 30, LOSS), ["dad"], "21", 200, 10, NONE)
+def test_the_papers_rule_in_a_trio(trio, tmp_path, prune, baf_form):
     settings = {"segment": {"prune": prune}, "calling": {"baf_form": baf_form}}
-    run = Run(cohort, tmp_path, method="paper", **settings)
+    run = Run(trio, tmp_path, method="paper", **settings)
     assert run.copies("19", 210, 20) == {"mom": 3, "kid0": 3}
     assert run.copies("21", 200, 10) == {"dad": 0}
     assert run.at("20", 200, 30)["sample", "copy_number", "inheritance"].rows() == [
         ("kid0", 1, "de_novo")
     ]
-    strict = Run(cohort, tmp_path / "strict", method="paper", calling={"r2_gain": 4})
+
+
+def test_the_papers_threshold_for_gains_spares_losses(trio, tmp_path):
+    strict = Run(trio, tmp_path, method="paper", calling={"r2_gain": 4})
     assert strict.calls["type"].to_list() == ["loss", "loss"]
 
 

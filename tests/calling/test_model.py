@@ -47,8 +47,9 @@ def test_a_samples_own_entry_in_the_catalog_is_never_used(tmp_path, seed):
         settings = {"calling": {"catalog_regions": True}, "overlap": {"catalog_build": "GRCh37"}}
         return Run(cohort, tmp_path / str(own), catalog=path, **settings).calls
 
-    assert calls(0).equals(calls(3))
-    assert calls(1).filter(start=start)["copy_number"].to_list() == [1]
+    found = calls(0)
+    assert found.equals(calls(3))
+    assert found.filter(start=start)["copy_number"].to_list() == [1]
 
 
 def test_a_deletion_inside_a_mosaic_event_leaves_both_standing(tmp_path, seed):

@@ -63,23 +63,23 @@ def test_the_trio_by_the_papers_rule(shared, tmp_path):
     assert "X" not in calls["chrom"]
 
 
-def test_the_22q11_deletion_is_de_novo(shared, tmp_path):
+@pytest.fixture(scope="module")
+def two_trios(shared, tmp_path_factory):
     folder = shared / "data/two_trios"
     files = {"markers": folder / "SNP_info.csv", "pedigree": folder / "sample_data.csv"}
-    calls = calls_of(tmp_path, inputs=[folder / "Final*"], **files)
+    return calls_of(tmp_path_factory.mktemp("two_trios"), inputs=[folder / "Final*"], **files)
+
+
+def test_the_22q11_deletion_is_de_novo(two_trios):
     # Three markers inside it read zero copies, where the father passed on a deletion of his own.
-    found = touching(calls, "22", 17_100_000, 19_700_000).filter(pl.col("n_markers") > 3)
+    found = touching(two_trios, "22", 17_100_000, 19_700_000).filter(pl.col("n_markers") > 3)
     assert set(found["sample", "copy_number", "inheritance"].rows()) == {("22169_01", 1, "de_novo")}
     assert len(found) == 1 and found["n_markers"].sum() > 600
 
 
-def test_a_child_is_not_made_to_lose_again_what_its_own_deletion_covers(shared, tmp_path):
+def test_a_child_is_not_made_to_lose_again_what_its_own_deletion_covers(two_trios):
     """At GSTT1, one father's deletion ends a marker before everyone else's."""
-    folder = shared / "data/two_trios"
-    files = {"markers": folder / "SNP_info.csv", "pedigree": folder / "sample_data.csv"}
-    calls = touching(
-        calls_of(tmp_path, inputs=[folder / "Final*"], **files), "22", 22.67e6, 22.72e6
-    )
+    calls = touching(two_trios, "22", 22.67e6, 22.72e6)
     assert calls.filter(sample="12287_01")["copy_number"].to_list() == [1]
     assert calls.filter(copy_number=0)["mean_lrr"].max() < -2
 
