@@ -1,4 +1,4 @@
-"""How far the arrays of one person agree: replicates, and the tumors of a patient."""
+"""How far the replicate arrays of one person agree."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -6,13 +6,10 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
-from gflflow.columns import SPAN
 from gflflow.evaluate.intervals import overlaps
-from gflflow.evaluate.regions import seeds
 
 # For each pair of arrays: the calls of each that the other could see, and how many it shares.
 Agreement = dict[tuple[str, str], np.ndarray]
-_SHARED_OVERLAP = 0.8
 # An array is sure of an event from this quality on.
 _SURE = 20
 
@@ -73,44 +70,3 @@ def discordant(own: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
     pairs = overlaps(own.select(**loci), calls.select(**loci))
     covered = np.bincount(pairs["left"], pairs["bases"], len(own))
     return own.filter(2 * pl.Series(covered) < pl.col("stop") - pl.col("first"))
-
-
-def shared_events(calls: pl.DataFrame, samples: pl.DataFrame) -> pl.DataFrame:
-    """Each somatic event of the patients who have several tumors, with the samples that show it.
-
-    `samples` has `sample`, `subject` and `tumor`. What a normal has too is not somatic.
-    """
-    samples = samples.select("sample", "subject", "tumor", n_tumors=pl.sum("tumor").over("subject"))
-    calls = calls.join(samples.filter(pl.col("n_tumors") > 1), on="sample", maintain_order="left")
-    calls, germline = calls.filter("tumor"), calls.filter(~pl.col("tumor"))
-    own = pl.format("{}\t{}", "chrom", "subject")
-    pairs = overlaps(calls.with_columns(chrom=own), germline.with_columns(chrom=own))
-    inherited = pairs.filter(pl.col("reciprocal") > 0.25)["left"]
-    calls = calls.filter(~pl.int_range(pl.len()).is_in(inherited.implode()))
-    apart = pl.format("{}\t{}\t{}", "chrom", "type", "subject")
-    spans = calls.select("start", "end", chrom=apart, len=pl.lit(1))
-    return (
-        calls.with_columns(seed=seeds(spans, _SHARED_OVERLAP))
-        .group_by("subject", "chrom", "type", "n_tumors", "seed", maintain_order=True)
-        .agg(
-            pl.col("start", "end", "first").quantile(0.5, "lower").cast(pl.Int64),
-            n_samples=pl.col("sample").n_unique(),
-            samples=pl.col("sample").str.join(","),
-            aberrant_fractions=pl.col("aberrant_fraction").round(2).cast(pl.String).str.join(","),
-        )
-        .sort("subject", "first", "end", "type")
-        .select(
-            "subject",
-            *SPAN,
-            "type",
-            pl.when(pl.col("n_samples") == pl.col("n_tumors"))
-            .then(pl.lit("all"))
-            .when(pl.col("n_samples") > 1)
-            .then(pl.lit("some"))
-            .otherwise(pl.lit("private"))
-            .alias("shared_by"),
-            "n_samples",
-            "samples",
-            "aberrant_fractions",
-        )
-    )

@@ -7,6 +7,7 @@ import polars as pl
 
 from gflflow import columns
 from gflflow.evaluate import concordance
+from gflflow.evaluate.shared_events import shared_events
 from gflflow.stages.call.annotation import Annotator, flagged, write_recurrent
 from gflflow.stages.call.batch_effects import confirm_batch_effects
 from gflflow.stages.call.found import Piece
@@ -66,7 +67,7 @@ class Output:
             ("regions", regions.select(*columns.REGIONS)),
             ("mosaic", piece.mosaic),
             ("discordant", concordance.discordant(piece.alone, every)),
-            ("shared_events", concordance.shared_events(calls, self.units)),
+            ("shared_events", shared_events(calls, self.units)),
             ("de_novo", calls.filter(inheritance="de_novo").select("flags")),
         ):
             self._small.setdefault(name, []).append(table)
