@@ -28,6 +28,7 @@ class Layout:
         self.overlap_summary = root / "overlap_summary.tsv"
         self.mendel = root / "mendel.tsv"
         self.mendel_errors = root / "mendel_errors.tsv"
+        self.suggested_pedigree = root / "suggested_pedigree.tsv"  # only where there is one
         self.association = root / "association.tsv"
         self.segregation = root / "segregation.tsv"
         self.tables = [
@@ -60,6 +61,10 @@ class Layout:
     def receipt(self, stage: str, digest: str) -> Path:
         """The proof that a stage finished with the settings and files that `digest` stands for."""
         return self.work / "done" / f"{stage}.{digest}"
+
+    def benchmark(self, stage: str) -> Path:
+        """The time, memory and CPU that a stage took."""
+        return self.logs / "benchmarks" / f"{stage}.tsv"
 
     def notes(self, stage: str) -> Path:
         """The figures and warnings of a stage, for the terminal and the report."""

@@ -14,6 +14,7 @@ from gflflow.stages.execution import execute
 from gflflow.workflow.handover import requests
 from gflflow.workflow.lock import keep_busy
 from gflflow.workflow.signals import exit_now, stop_cleanly, stop_if_told
+from gflflow.workflow.usage import measured
 
 
 def serve(paths: Layout) -> None:
@@ -22,7 +23,10 @@ def serve(paths: Layout) -> None:
     with closing(SharedCluster()) as cluster:
         for request in requests(paths):
             path = paths.logs / f"{request.stage}.log"
-            with path.open("a", encoding="utf-8", errors="backslashreplace") as log:
+            with (
+                path.open("a", encoding="utf-8", errors="backslashreplace") as log,
+                measured(paths.benchmark(request.stage)),
+            ):
                 execute(paths, request, log, cluster=cluster)
             gc.collect()
             stop_if_told()

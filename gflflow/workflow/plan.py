@@ -18,7 +18,7 @@ from gflflow.errors import InputError
 from gflflow.layout import Layout
 from gflflow.store.inputs import stamp
 from gflflow.store.schema import CLUSTERS, is_whole
-from gflflow.workflow import lock
+from gflflow.workflow import handover, lock
 from gflflow.workflow.sources import reference_files, signal_files, with_sheet_files
 from gflflow.workflow.withdrawals import check_can_run
 
@@ -67,7 +67,10 @@ class Plan:
         return self.paths.logs / f"{stage}.log"
 
     def benchmark(self, stage: str) -> Path:
-        return self.paths.logs / "benchmarks" / f"{stage}.tsv"
+        """A host writes its own, as Snakemake would measure a command that only waits for it."""
+        if handover.is_offered():
+            return self.paths.work / "waiting" / f"{stage}.tsv"
+        return self.paths.benchmark(stage)
 
     def params(self, stage: str) -> dict[str, Any]:
         """The arguments of a stage's command.
