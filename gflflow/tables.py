@@ -43,6 +43,18 @@ def write_table(
             safe.write_csv(file, separator="\t", include_header=index == 0, float_scientific=False)
 
 
+def write_input(table: pl.DataFrame, path: Path) -> None:
+    """Write a table of text that a user may give to a run, where a guard would change an ID.
+
+    A spreadsheet and the readers both take `="-1"` for the text inside the quotes.
+    """
+    text = pl.selectors.string().as_expr()
+    quoted = text.str.replace_all('"', '""').str.replace("(?s)^(.*)$", '="${1}"')
+    safe = pl.when(text.str.contains(f"^{_FORMULA}")).then(quoted).otherwise(text)
+    with atomic(path) as scratch:
+        table.with_columns(safe.replace("", None)).write_csv(scratch, separator="\t")
+
+
 def read_table(path: Path | bytes, types: Columns | None = None) -> pl.DataFrame:
     """Reread a table from `write_table`. Columns that `types` does not name stay text."""
     table = pl.read_csv(path, separator="\t", infer_schema=False, glob=False)

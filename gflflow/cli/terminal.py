@@ -137,6 +137,7 @@ def summary(paths: Layout) -> list[str]:
     notes = by_stage.values()
     lines = _findings({stage: note["figures"] for stage, note in by_stage.items()})
     lines += [line for note in notes for line in note["figures"].get("summary", [])]
+    lines += filter(None, (note["figures"].get("relatives") for note in notes))
     # What concerns the samples comes first, where no number of notes on files can crowd it out.
     urgent = sorted(by_stage, key=lambda stage: stage not in ("normalize", "call"))
     lines += attention(

@@ -1,5 +1,7 @@
 """Mendelian consistency of every region, with and without the pedigree prior."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -12,6 +14,7 @@ from gflflow.columns import (
     TRIO,
     Columns,
 )
+from gflflow.evaluate import de_novo
 from gflflow.evaluate.callset import EXPECTED_COPIES, Callset
 from gflflow.pedigree import Pedigree, consistency
 from gflflow.pedigree.inheritance import receives
@@ -32,14 +35,40 @@ def mendel_report(
     `pedigree` is as declared, and `checked` lacks the parents that the SNP genotypes ruled out.
     """
     families = Families(callset.samples, pedigree, pedigree if checked is None else checked)
-    return report_on(families, callset, no_prior)
+    return count_de_novo(report_on(families, callset, no_prior))
 
 
-def report_on(
-    families: "Families", callset: Callset, no_prior: Callset | None
+class Report(NamedTuple):
+    """MENDEL and MENDEL_ERRORS before de novo events are counted, which takes all regions."""
+
+    table: pl.DataFrame
+    errors: pl.DataFrame
+    new: pl.DataFrame  # the genotypes that look de novo, with whether they used the `prior`
+
+
+def count_de_novo(
+    report: Report, called: pl.DataFrame | None = None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`mendel_report`, for any of a cohort's regions."""
-    counts, errors = families.examine(callset)
+    """Finish the tables. `called` has a run's own de novo calls, with `child`, `region` and span.
+
+    Without those, and without the pedigree prior, the events are read off the genotypes.
+    """
+    table, errors, new = report
+    events = de_novo.longest_of_each(new.filter("prior")) if called is None else called
+    without_prior = pl.col("genotypes") == "without_prior"
+    table = de_novo.with_counts(table, events)
+    errors = de_novo.with_kinds(errors, events, ~without_prior)
+    if table["status_no_prior"].count():
+        events = de_novo.longest_of_each(new.filter(~pl.col("prior")))
+        table = de_novo.with_counts(table, events, "_no_prior")
+        errors = de_novo.with_kinds(errors, events, without_prior)
+    return table, errors
+
+
+def report_on(families: "Families", callset: Callset, no_prior: Callset | None) -> Report:
+    """The findings in any of a cohort's regions."""
+    counts, errors, new = families.examine(callset)
+    new = new.with_columns(prior=True)
     regions = callset.regions
     if "flags" not in regions.columns:
         regions = regions.with_columns(flags=None)
@@ -48,7 +77,8 @@ def report_on(
         table = table.with_columns(pl.lit(None).alias(f"{name}_no_prior") for name in MENDEL_COUNTS)
         errors = errors.with_columns(genotypes=pl.lit("given"))
     else:
-        plain_counts, plain_errors = families.examine(no_prior)
+        plain_counts, plain_errors, plain_new = families.examine(no_prior)
+        new = pl.concat([new, plain_new.with_columns(prior=False)])
         table = table.hstack(plain_counts.select(pl.col(*MENDEL_COUNTS).name.suffix("_no_prior")))
         errors = (
             pl.concat(
@@ -70,7 +100,10 @@ def report_on(
         *regions.select("region", *SPAN, "flags")[errors["region"]],
         *(families.names.gather(errors[role]).alias(role) for role in TRIO),
     )
-    return _conform(table, MENDEL), _conform(errors, MENDEL_ERRORS)
+    new = new.with_columns(
+        *regions.select("region", *SPAN)[new["region"]], child=families.names.gather(new["child"])
+    )
+    return Report(_conform(table, MENDEL), _conform(errors, MENDEL_ERRORS), new)
 
 
 def _conform(table: pl.DataFrame, columns: Columns) -> pl.DataFrame:
@@ -114,20 +147,20 @@ class Families:
         )
         self._checks: dict[str, consistency.Consistency] = {}
 
-    def examine(self, callset: Callset) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """A row of counts for each region, and the errors."""
+    def examine(self, callset: Callset) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+        """A row of counts for each region, the errors, and the genotypes that look de novo."""
         genotypes = callset.indexed()
         parts = [
             self._examine_linkage(callset, genotypes, linkage)
             for linkage in EXPECTED_COPIES
             if linkage == "autosomal" or linkage in callset.regions["linkage"]
         ]
-        counts, errors = (pl.concat(tables) for tables in zip(*parts, strict=True))
-        return counts.sort("region").drop("region"), errors
+        counts, errors, new = (pl.concat(tables) for tables in zip(*parts, strict=True))
+        return counts.sort("region").drop("region"), errors, new
 
     def _examine_linkage(
         self, callset: Callset, genotypes: pl.DataFrame, linkage: str
-    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+    ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
         regions = np.flatnonzero((callset.regions["linkage"] == linkage).to_numpy())
         genotypes = genotypes.filter(pl.col("region").is_in(regions))
         region, sample, copies = (column.to_numpy().astype(np.int64) for column in genotypes)
@@ -153,14 +186,14 @@ class Families:
         listed_table = pl.DataFrame({"region": region, "child": person, "copies": copies})
         trios = _Trios(self, linkage, usual, listed_table)
         errors = trios.classify(findings.filter(pl.col("finding") != consistency.UNDECIDED))
-        de_novo = trios.lookup(listed_table.drop("copies")).filter("looks_de_novo")
+        new = trios.lookup(listed_table.drop("copies")).filter("looks_de_novo")
         is_error = pl.struct("region", "child").is_in(
             errors.select("region", "child").to_struct().implode()
         )
         # A loss and a gain among siblings point to a parent with 0 + 2 copies.
         one_kind = pl.col("child_change").sign().n_unique().over("region", "father", "mother") == 1
-        de_novo = de_novo.filter(is_error | (one_kind & (hidden_carriers < MAX_HIDDEN_CARRIERS)))
-        de_novo = de_novo.with_columns(name=self.names.gather(de_novo["child"]))
+        new = new.filter(is_error | (one_kind & (hidden_carriers < MAX_HIDDEN_CARRIERS)))
+        new = new.select("region", "child", sign=pl.col("child_change").sign())
         counts = pl.DataFrame(
             {
                 "region": regions,
@@ -169,13 +202,8 @@ class Families:
             },
             schema_overrides={"alleles": pl.String},
         )
-        for tally in (
-            errors.group_by("region").agg(n_errors=pl.len(), n_trio_errors=pl.sum("in_trio")),
-            de_novo.group_by("region").agg(
-                n_de_novo=pl.len(), de_novo=pl.col("name").sort().str.join(",")
-            ),
-        ):
-            counts = counts.join(tally, on="region", how="left")
+        tally = errors.group_by("region").agg(n_errors=pl.len(), n_trio_errors=pl.sum("in_trio"))
+        counts = counts.join(tally, on="region", how="left").with_columns(n_de_novo=0, de_novo=None)
         counts = counts.with_columns(pl.col("^n_.*$").fill_null(0)).with_columns(
             status=pl.when(pl.col("n_errors") > 0)
             .then(pl.lit("inconsistent"))
@@ -183,7 +211,7 @@ class Families:
             .then(pl.lit("undecided"))
             .otherwise(pl.lit("consistent"))
         )
-        return counts, errors.drop("in_trio")
+        return counts, errors.drop("in_trio"), new
 
     def _usable(self, linkage: str) -> np.ndarray:
         """Whose copy numbers count: on X and Y, not a parent whose sample has the other sex."""

@@ -39,8 +39,10 @@ def mendel_figures(table: pl.DataFrame, errors: pl.DataFrame) -> dict[str, int]:
     return figures
 
 
-def mendel_sentence(figures: dict[str, int], table: pl.DataFrame) -> str:
-    """The totals, and how many of them lie in the flagged regions of the MENDEL table."""
+def mendel_sentence(
+    figures: dict[str, int], table: pl.DataFrame, de_novo_flags: pl.Series | None = None
+) -> str:
+    """The totals, and how many are flagged: by their regions, unless events have flags too."""
     sentence = (
         f"Mendelian errors: {figures['errors']:,}, in {figures['inconsistent_regions']:,} of "
         f"{figures['regions']:,} regions"
@@ -48,7 +50,10 @@ def mendel_sentence(figures: dict[str, int], table: pl.DataFrame) -> str:
     if "errors_no_prior" in figures:
         sentence += f"; {figures['errors_no_prior']:,} without the pedigree prior"
     aside = figures["flagged_de_novo"]
-    sentence += f". Events that look de novo: {figures['de_novo'] - aside:,}."
+    sentence += f". Events that look de novo: {figures['de_novo'] - aside:,}"
+    if de_novo_flags is None:
+        de_novo_flags = table.filter(pl.col("n_de_novo") > 0)["flags"]
+    sentence += f", not counting {aside:,} flagged {_either(de_novo_flags)}." if aside else "."
     counts = [
         f"{figures[name]:,} of {which}"
         for name, which in (
@@ -56,12 +61,15 @@ def mendel_sentence(figures: dict[str, int], table: pl.DataFrame) -> str:
             ("flagged_errors_no_prior", "those without the prior"),
         )
         if figures.get(name)
-    ] + [f"{aside:,} more of the events that look de novo"] * bool(aside)
+    ]
     if not counts:
         return sentence
-    touched = table.filter(pl.sum_horizontal("n_errors", "n_errors_no_prior", "n_de_novo") > 0)
-    flags = sorted({flag for text in touched["flags"].drop_nulls() for flag in text.split(";")})
-    return f"{sentence} Regions flagged {' or '.join(flags)} hold {', and '.join(counts)}."
+    flags = table.filter(pl.sum_horizontal("n_errors", "n_errors_no_prior") > 0)["flags"]
+    return f"{sentence} Regions flagged {_either(flags)} hold {', and '.join(counts)}."
+
+
+def _either(flags: pl.Series) -> str:
+    return " or ".join(sorted({flag for text in flags.drop_nulls() for flag in text.split(";")}))
 
 
 def mendel_warnings(figures: dict[str, int]) -> list[str]:

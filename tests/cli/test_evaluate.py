@@ -74,7 +74,8 @@ def test_errors_at_known_loci_are_pointed_out_given_a_build(files):
     given = files | {"catalog": None, "markers": None}
     assert any("not flagged" in text for text in evaluate(**given).skipped)
     result = evaluate(**given, build="hg19")
-    assert "de novo: 0. Regions flagged immune_locus hold 1 of the errors" in result.lines[-2]
+    assert "de novo: 0, not counting 1 flagged immune_locus. Regions flagged" in result.lines[-2]
+    assert result.lines[-2].endswith("immune_locus hold 1 of the errors.")
     assert read_table(files["out"] / "mendel_errors.tsv")["flags"].to_list() == ["immune_locus"]
 
 

@@ -117,3 +117,19 @@ def test_no_regions_or_no_relatives():
             callset(("1", [0]), samples=samples_of(**{alone: 1})), None, FAMILY
         )
         assert table["status"].to_list() == ["consistent"]
+
+
+def test_an_event_that_overlaps_several_regions_counts_once():
+    loss, gain = [2, 2, 1, 2], [2, 2, 3, 2]
+    spans = [(10, 20, loss), (15, 90, loss), (80, 85, loss), (88, 95, gain), (200, 210, loss)]
+    table, errors = mendel_report(
+        callset_of(SAMPLES, *(("1", *row) for row in spans)), None, FAMILY
+    )
+    assert table["n_de_novo"].to_list() == [0, 1, 0, 1, 1]
+    assert (errors["kind"] == "de_novo").to_list() == [False, True, False, True, True]
+
+
+def test_an_event_is_not_de_novo_for_want_of_a_parent():
+    samples = samples_of(dad=1, son=1)
+    table, _ = mendel_report(callset(("1", [2, 3]), ("2", [2, 1]), samples=samples), None, FAMILY)
+    assert table["n_de_novo"].to_list() == [0, 0]

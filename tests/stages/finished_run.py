@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from gflflow.columns import CALLS, GENOTYPES, MEMBERS, PEDIGREE, REGIONS, SEGMENTS
+from gflflow.columns import CALLS, GENOTYPES, MEMBERS, PEDIGREE, REGIONS, RELATEDNESS, SEGMENTS
 from gflflow.evaluate.callset import Callset
 from gflflow.stages.call.genotypes import sparse_entries
 from gflflow.stages.shared.genotypes import genotype_group
@@ -22,6 +22,7 @@ PLANTED = {
     "R4": ("X", 15_000, 20_000, "gain", "X", {MOM: 3, SON: 2}),
     "R5": ("XY", 100, 300, "loss", "autosomal", {SON: 1}),
 }
+NEW = {("R3", SON), ("R5", SON)}
 
 
 def frame(columns, rows):
@@ -73,8 +74,9 @@ def finish_calling(paths, planted=PLANTED, failed=(), related=True, flags=None):
                     "expected_copy_number": expected,
                     "quality": 31.2 if sample == SON else None,
                 }
-                calls.append(own)
+                calls.append(own | {"inheritance": "de_novo" if (region, sample) in NEW else None})
     write_table(frame(REGIONS, regions), paths.regions)
+    write_table(frame(RELATEDNESS, []), paths.relatedness)
     write_table(frame(CALLS, calls), paths.calls)
     write_table(frame(SEGMENTS, [call | {"mean_lrr": -0.5} for call in calls]), paths.segments)
     units = members.with_row_index("array")

@@ -29,6 +29,8 @@ rule mendel:
     """Check each region's genotypes against the pedigree."""
     input:
         plan.receipt("call"),
+        paths.calls,
+        paths.relatedness,
         paths.regions,
         paths.results / "genotypes/zarr.json",
     output:
