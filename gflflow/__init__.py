@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gflflow.store import open_cohort
     from gflflow.store.results import open_results
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ConvergenceWarning",
     "Fit",

@@ -99,6 +99,7 @@ def test_every_file_column_and_array_of_a_run_is_described(demo_run):
     tables = columns.CALLS | columns.REGIONS | columns.QC | columns.RELATEDNESS | columns.DISOMY
     assert (tables | RECURRENT).keys() - named("outputs.md", "loci.md") == set()
     arrays = {name for name, array in RESULTS[""].items() if array.dims != (name,)}
+    arrays -= {f"{dim}_{name}" for dim in ("call", "mosaic") for name in list(columns.CALLS)[1:]}
     assert (arrays | RESULTS.keys()) - named("store.md") == {""}
 
 
