@@ -146,6 +146,9 @@ def genotype(
                 ]
                 rest = Carriers(*(field[at] for field in carriers)), prior, pair[some[chosen]]
                 found.chances[at], found.origin[at] = family.together(inference, likelihood, *rest)
+        if families.linkage == "autosomal":
+            either = own[family.unphased()[units.person[unit[own]]]]
+            found.origin[either, :2] = found.origin[either, :2].mean(axis=1, keepdims=True)
     found.chances[echoes], found.origin[echoes] = found.chances[originals], found.origin[originals]
     return found
 
@@ -170,6 +173,15 @@ class _Family:
     ) -> None:
         self.families, self.typed, self.units, self.sites = families, typed, units, sites
         self.pedigree, self.descent = families.pedigrees[number], families.descent(number)
+
+    def unphased(self) -> np.ndarray:
+        """Flags those whose father nothing tells from their mother. The SNPs' phase is then a guess."""
+        father, mother = self.pedigree.father, self.pedigree.mother
+        told = np.append((father >= 0) | (mother >= 0), False)  # The last is for unknown parents.
+        told[self.units.person[self.typed]] = True
+        couples = np.unique(np.column_stack([father, mother]), axis=0)
+        told[:-1] |= np.bincount(couples[couples >= 0], minlength=len(father)) > 1
+        return ~told[father] & ~told[mother] & ((father < 0) == (mother < 0))
 
     def snp_factors(
         self, variant: np.ndarray, unit: np.ndarray, loss_llr: np.ndarray

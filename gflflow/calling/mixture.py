@@ -65,6 +65,14 @@ class Span:
         self.lrr, self.codes = lrr[:, loci].copy(), tracks.codes[:, loci].copy()
         self.genotypes = bands.BAF_VALUES[tracks.genotypes[:, loci]]
         self.markers, self.size = tracks.markers.at(loci), loci.stop - loci.start
+        # Readings with no signal scatter in their own way, and tell nothing of the markers.
+        self.lit = (
+            2
+            * np.sum(
+                (self.lrr if tracks.leveled is None else tracks.leveled[:, loci]) < DIM, axis=1
+            )
+            < self.size
+        )
         self.people = float(weight.sum())
         place = np.interp(math.log(self.size), np.log(LENGTHS), range(len(LENGTHS)))
         nearest = np.maximum(1 - np.abs(np.arange(len(LENGTHS)) - place), 0)
@@ -104,7 +112,7 @@ class View:
         worth = marker_worth(self.markers, tracks.repeated[span.loci], link)
         level = span_level(self.lrr, span.genotypes, self.markers, tracks.noise.sigma, worth)
         summary = Summary(level.mean, level.variance, span.shared, level.markers, self.baf.profile)
-        return summary, float(span.weight @ (level.log_density + self.baf.log_scale))
+        return summary, float(span.weight @ (level.log_density * span.lit + self.baf.log_scale))
 
     @property
     def summary(self) -> Summary:
@@ -145,9 +153,11 @@ class View:
         if background:  # The paralog's own alleles hide what the variant does to BAF.
             baf = np.repeat(baf[:, [expected]], len(COPIES), axis=1)
         any_baf = (baf[:, expected] + baf.mean(axis=1)) / 2
+        variance = emission.level_variance(summary, COPIES, expected, response, spread)
+        variance[:, expected] += emission.lower_tail(summary, tracks.noise)
         return Clusters(
             summary.level,
-            emission.level_variance(summary, COPIES, expected, response, spread),
+            variance,
             baf,
             emission.something_else(summary.level) * any_baf,
             self.span.weight,
@@ -271,22 +281,19 @@ def fit_span(span: Span) -> Outcome:
         or (quiet and is_rare(fit.carriers, span.people))
     ):
         return _against(fit, cloud)
-    return _with_markers(view, cloud, fit)
+    return _with_markers(view, fit)
 
 
-def _with_markers(first: View, cloud: Fit, rare: Fit) -> Outcome:
-    """Learn the markers again: once with no variant, and once with the likeliest."""
-    span = first.span
-    (cloud,) = _fit(replace(first, relearned=True), [cloud.mixture], 0.0, _FEW_ROUNDS)
-    (again,) = _fit(_relearned(cloud), [cloud.mixture], 0.0, _FEW_ROUNDS)
-
-    view = _unlearned(first)
-    fits = _from_all_starts(view, rare, _FEW_ROUNDS)
+def _with_markers(first: View, rare: Fit) -> Outcome:
+    """Learn the markers again: once with the likeliest variant, and once with none."""
+    span, unlearned = first.span, _unlearned(first)
+    fits = _from_all_starts(unlearned, rare, _FEW_ROUNDS)
     for turn in range(_PASSES):
-        best = max(fits, key=lambda fit: fit.merit)
-        view = _relearned(best)
-        if not turn:
-            fits = _from_all_starts(view, best, _FEW_ROUNDS)
+        before = max(fits, key=lambda fit: fit.merit)
+        responses = np.sort(before.counts)[:-1].sum() >= _RESPONSE_CARRIERS
+        view = _relearned(before, responses)
+        if not turn and span.people >= priors.SCALE_ARRAYS:
+            fits = _from_all_starts(view, before, _FEW_ROUNDS)
         # Many starts end in one solution.
         distinct = {
             (fit.copies * span.weight).tobytes(): fit
@@ -298,15 +305,26 @@ def _with_markers(first: View, cloud: Fit, rare: Fit) -> Outcome:
             for fit in distinct.values()
             if fit.merit >= least
         ]
+        if not responses and np.array_equal(
+            max(fits, key=lambda fit: fit.merit).copies, before.copies
+        ):
+            break
     for fit in [fit for fit in fits if fit.background]:
         fits += [_fit(view, [fit.mixture], p, _MANY_ROUNDS)[0] for p in priors.PARALOG_COPIES[1:]]
     best, odds = max(fits, key=lambda fit: round(fit.merit, 2)), np.array([0.0, 1.0, 0.0])
     for fit in fits:
         side = np.clip(round((fit.counts - best.counts) @ COPIES / span.people), -1, 1) + 1
         odds[side] = max(odds[side], math.exp(min(fit.merit - best.merit, 0)))
-    # The same markers with no variant are a cloud too.
-    (empty,) = _fit(view, [cloud.mixture._replace(offset=_center(view))], 0.0, _MANY_ROUNDS)
-    cloud = max(cloud, again, empty, key=lambda fit: fit.log_likelihood)
+    # With no variant, the markers' clusters take up all that they can, and then share a cloud.
+    nothing = Mixture(_frequencies(0, 0), _center(unlearned), 1.0, 0.0)
+    (cloud,) = _fit(unlearned, [nothing], 0.0, 0)
+    rivals = _fit(view, [nothing._replace(offset=_center(view))], 0.0, _MANY_ROUNDS)
+    for turn in range(_PASSES if responses else 1):
+        (cloud,) = _fit(
+            _relearned(cloud, responses and turn > 0), [cloud.mixture], 0.0, _MANY_ROUNDS
+        )
+        rivals.append(cloud)
+    cloud = max(rivals, key=lambda fit: fit.log_likelihood)
     return _against(best, cloud, (odds[0] / odds.sum(), odds[2] / odds.sum()))
 
 
@@ -355,14 +373,16 @@ def _unlearned(first: View) -> View:
     return View(span, markers, left, baf, True)
 
 
-def _relearned(fit: Fit) -> View:
-    """The markers, learned from what the fitted copies leave of each array."""
+def _relearned(fit: Fit, responses: bool) -> View:
+    """The markers, perhaps with their `responses`, from what the fitted copies leave of LRR."""
     view, span, tracks = fit.view, fit.view.span, fit.view.span.tracks
     assert tracks.leveled is not None
     # An array's level is its cluster's, plus its share of the noise that the markers share.
     center = fit.mixture.offset + fit.mixture.chances @ fit.centers
     total = fit.clusters.variance[np.arange(len(center)), fit.copies] + fit.mixture.cloud
-    own = (1 - view.summary.variance / total).clip(0)
+    own = (1 - view.summary.variance / total).clip(0) * (
+        fit.mixture.cloud > 0 or fit.carriers > 0.5
+    )
     level = (center + own * (view.summary.level - center)).astype(np.float32)
     error = own * view.summary.variance
     # An array that fits no state, or has no signal, teaches nothing.
@@ -370,8 +390,7 @@ def _relearned(fit: Fit) -> View:
     panel = np.flatnonzero((span.weight > 0) & fits)
 
     response = view.markers.response
-    apart = level[panel] - np.median(level[panel]) if len(panel) else level[:0]
-    if np.count_nonzero(apart**2 > view.summary.variance[panel]) >= _RESPONSE_CARRIERS:
+    if responses and len(panel):
         response = _responses(view, panel, level[panel], error[panel])
     change = level[:, None] * response
     lrr, sigma = tracks.leveled[:, span.loci] - change, tracks.noise.sigma

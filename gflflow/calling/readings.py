@@ -12,7 +12,7 @@ from gflflow.model.states import minor_copies
 RULED_OUT = -10.0
 
 # BAF refutes a total from this log-likelihood ratio down.
-_REFUTED = -5.0
+_REFUTED = -4.0
 
 READING = np.dtype(
     [
@@ -37,6 +37,7 @@ def evidence_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The log-likelihood ratios of LRR and of BAF as [array, copies], and who fits a total.
 
     An array that has moved to no total's level counts for the nearest total in its direction.
+    That does not go for a long span whose BAF is plainly normal, which may be a wave.
     """
     data, expected = fit.clusters, fit.view.prior.ploidy
     residual, variance = _against_the_others(fit)
@@ -50,6 +51,7 @@ def evidence_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     )  # Far tails tell no direction.
     nearest = np.where(allowed, lrr, -np.inf).argmax(axis=1)
     any_baf = np.logaddexp(baf[:, expected], np.log(data.baf.mean(axis=1))) - np.log(2)
+    any_baf = np.minimum(any_baf, baf[rows, nearest] - 3 * _REFUTED)
     other = np.log(emission.something_else(moved)) + any_baf
     certain = (other < (lrr + baf).max(axis=1)) | (moved == 0)
     best = (lrr + baf).argmax(axis=1)

@@ -79,20 +79,25 @@ def _with_call(k: int, standing: list[int], spans: np.ndarray, copies: np.ndarra
         if not nested(other) and shared(other) > 0:
             side = int(spans[k, 0] < spans[other, 0])
             spans[k, side] = spans[other, 1 - side]
-    # One that lies inside a rival stays there.
-    outside = [
-        row
-        for row in alike
-        if not any(_holds(spans[other], spans[row]) and not nested(other) for other in rivals)
-    ]
-    joined = [row for row in (k, *outside) if row == k or shared(row) >= 0]
+    others, joined, whole = [row for row in standing if row not in alike], [k], spans[k]
+    for row in (row for row in alike if shared(row) >= 0):
+        wider = np.array([min(whole[0], spans[row, 0]), max(whole[1], spans[row, 1])])
+        if all(_agree(wider, spans[other]) for other in others):
+            joined, whole = [*joined, row], wider
+        elif shared(row) > 0:
+            return standing
     longest = max(joined, key=size)
-    spans[longest] = spans[joined, 0].min(), spans[joined, 1].max()
+    spans[longest] = whole
     return [row for row in standing if row not in joined] + [longest]
 
 
-def _holds(outer: np.ndarray, inner: np.ndarray) -> bool:
-    return bool(outer[0] <= inner[0] and inner[1] <= outer[1])
+def _agree(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two spans lie apart, or one inside the other."""
+    shared, sizes = (
+        min(one[1], other[1]) - max(one[0], other[0]),
+        (one[1] - one[0], other[1] - other[0]),
+    )
+    return bool(shared <= 0 or shared == min(sizes) < max(sizes))
 
 
 def with_regions(calls: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame:

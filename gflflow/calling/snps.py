@@ -15,7 +15,7 @@ from gflflow.spans import expand
 _MOST_MARKERS = 64
 # A parent is checked at this many markers of a contig.
 _SAMPLED = 2000
-# The SNPs count for no more than this, since disomy and null alleles break Mendel's laws too.
+# The SNPs add no more than this, since disomy and null alleles break Mendel's laws too.
 _MOST_EVIDENCE = 9.0
 # A parent has two haplotypes, so all its heterozygous SNPs together count as this many.
 _LINKED_SNPS = 2
@@ -67,7 +67,7 @@ def haplotype_evidence(
         loss = np.bincount(row, np.log(ratio + priors.UNRESPONSIVE * (1 - ratio)), len(trios))
         either = np.bincount(row, homozygous & (own == 0.5), len(trios))
         loss += np.log(2) * np.minimum(either, _LINKED_SNPS)
-        loss = loss.clip(2 * np.log(priors.UNRESPONSIVE), _MOST_EVIDENCE)
+        loss = loss.clip(2 * np.log(priors.UNRESPONSIVE), loss_llr.clip(0) + _MOST_EVIDENCE)
         has_b = own * (1 - other) / (own * (1 - other) + other * (1 - own))
         has_b = has_b.clip(_UNLIKE_COPIES, 1 - _UNLIKE_COPIES)
         agrees = 2 * (b_doubled * has_b + (1 - b_doubled) * (1 - has_b))

@@ -70,6 +70,15 @@ def level_variance(
     return own + summary.shared[:, None] + between
 
 
+def lower_tail(summary: Summary, noise: Noise) -> np.ndarray:
+    """What a low level adds to its variance at the expected copies.
+
+    LRR has more outliers below than above, and two or three of them can pass for a short loss.
+    """
+    outliers = priors.OUTLIER_RUN / np.maximum(summary.markers, priors.OUTLIER_RUN)
+    return summary.variance * (noise.below**2 - 1) * outliers * (summary.level < 0)
+
+
 def level_log_density(residual: np.ndarray, variance: np.ndarray, df: Any) -> np.ndarray:
     """log t(x − μ; V), but for a constant near 1 that depends on the degrees of freedom alone."""
     far = residual**2 / (df * variance)

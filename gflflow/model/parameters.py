@@ -29,6 +29,7 @@ class Noise(NamedTuple):
     short_runs: Any = 0.05  # share of blocks that lack heterozygotes through linkage disequilibrium
     long_runs: Any = priors.LEAST_AUTOZYGOSITY  # share of the genome that is identical by descent
     waves: Any = (0.0,) * len(LENGTHS)  # SD of the LRR noise that spans of LENGTHS share
+    below: Any = 1.0  # how much further its lowest readings lie than a t distribution's
 
     @classmethod
     def stack(cls, noises: Sequence["Noise"]) -> "Noise":
@@ -112,7 +113,10 @@ class Response:
 
     def spread_over(self, markers: Any) -> Any:
         """The same for an event of so many markers, each of which responds in its own way."""
-        return np.sqrt(self.spread**2 + priors.MARKER_RESPONSE_SD**2 / np.maximum(markers, 1))
+        markers = np.maximum(markers, 1)
+        local = (1 + 3 * np.minimum(priors.VARIANT_MARKERS / markers, 1)) / 4
+        variant = local * priors.VARIANT_RESPONSE_SD**2 + priors.MARKER_RESPONSE_SD**2 / markers
+        return np.sqrt(variant + self.log_sd**2)
 
     def level(self, copies: ArrayLike, expected: ArrayLike = 2) -> np.ndarray:
         """LRR = k log2((n + p) / (e + p)), at n mean copies where e are expected."""

@@ -9,6 +9,8 @@ A cost is minus the natural log of a prior chance. LRR is in log2 units.
 READING_DF, HOMOZYGOTE_DF = 7, 3
 # Densities of LRR and of BAF values that belong to no state.
 LRR_OUTLIER, BAF_OUTLIER = 1e-4, 4e-3
+# Outliers lie side by side in spans of up to this many markers.
+OUTLIER_RUN = 5
 # Share of heterozygotes that lie in a badly placed cluster, and the scale of their BAF.
 STRAY, STRAY_SD = 0.03, 0.12
 # Share of probes that do not follow an event, mostly because they also read a paralog.
@@ -24,6 +26,8 @@ RESPONSE, RESPONSE_LOG_SD = 0.45, 0.35
 # SD of the response, as a share of the level: between markers, between variants, and between the
 # carriers of one variant.
 MARKER_RESPONSE_SD, VARIANT_RESPONSE_SD, CARRIER_RESPONSE_SD = 0.3, 0.2, 0.07
+# Beyond this many markers, the SD between variants falls toward half.
+VARIANT_MARKERS = 30
 # LRR where a probe reads no DNA at all, and its SD between variants.
 DARK_LEVEL, DARK_SD = -3.0, 1.0
 # Variance of LRR noise after a loss, relative to the usual: a weaker signal has more of it.

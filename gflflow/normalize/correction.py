@@ -16,7 +16,13 @@ from gflflow.normalize.complements import Complement
 from gflflow.normalize.contigs import Contig
 from gflflow.normalize.events import WHOLE, Event, as_event, find_events, outermost, pooled
 from gflflow.normalize.metrics import baf_noise
-from gflflow.normalize.noise import homozygous_runs, robust_center, robust_sd, shared_noise
+from gflflow.normalize.noise import (
+    homozygous_runs,
+    lower_tail_width,
+    robust_center,
+    robust_sd,
+    shared_noise,
+)
 from gflflow.normalize.stretches import Genome, Signal, Stretches, find_stretches
 
 # Shorter events are left to the caller, which has the whole cohort's evidence.
@@ -157,7 +163,9 @@ def _waves(
     # Smoothing flattens a long span, but not under an event, whose level stays this unsure.
     least = np.array([0, 0, 0.6, 1]) * np.hypot(0.3 * scale.sd, 0.6 * priors.LEAST_WAVE_SD)
     shared_sd = np.maximum(shared_noise(scaled, sigma), least)
-    found.noise = noise._replace(sigma=sigma, waves=tuple(shared_sd.tolist()))
+    found.noise = noise._replace(
+        sigma=sigma, waves=tuple(shared_sd.tolist()), below=lower_tail_width(scaled / sigma)
+    )
     return np.concatenate(blocks)
 
 

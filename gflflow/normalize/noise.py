@@ -12,6 +12,8 @@ MAD_TO_SD = 1.4826
 _ENOUGH = 16_384
 # A run of homozygosity of this many blocks is identity by descent, not linkage disequilibrium.
 _LONG_RUN = 8
+# This share of a reading's t distribution lies so many SDs below its center.
+_TAIL, _T_TAIL = 0.002, 3.99
 
 
 def median(values: np.ndarray) -> float:
@@ -69,6 +71,16 @@ def shared_noise(values: np.ndarray, sigma: float) -> tuple[float, ...]:
         squares = np.minimum(means**2, 16 * (MAD_TO_SD * median(np.abs(means))) ** 2)
         found.append(float(np.sqrt(max(squares.mean() - single / length, 0) / (1 - 1 / length))))
     return tuple(found[1:])
+
+
+def lower_tail_width(z: np.ndarray) -> float:
+    """How far the lowest of some standardized readings lie, relative to those of Student's t.
+
+    Readings that are low like their neighbors may be a deletion, and do not count.
+    """
+    z = z[~np.isnan(z)]
+    lone = z[1:-1][(z[:-2] > -1) & (z[2:] > -1)]
+    return max(-quantile(lone, _TAIL) / _T_TAIL, 1.0) if len(lone) * _TAIL >= 10 else 1.0
 
 
 def homozygous_runs(codes: np.ndarray) -> tuple[float, float]:

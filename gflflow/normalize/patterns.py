@@ -116,6 +116,9 @@ def _patterns(z: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, tuple[float
     noise, typical = np.median(strength), np.median(sigma)
     real = strength > noise * max(_MARGIN, 1.15 * (1 + np.sqrt(arrays / markers)) ** 2)
     real &= (vectors**2).max(axis=0) < 0.5
+    # A common variant is a pattern too, but of a few markers.
+    loadings = np.sort((vectors[:, real].T @ wide) ** 2, axis=1)
+    real[real] = loadings[:, -(markers // 30 + 1) :].sum(axis=1) < 0.5 * loadings.sum(axis=1)
     chosen = np.flatnonzero(real)[: min(arrays // ARRAYS_PER_PATTERN, MOST_PATTERNS)]
     vectors = vectors[:, chosen]
     vectors *= np.sign(vectors[np.abs(vectors).round(6).argmax(axis=0), np.arange(len(chosen))])

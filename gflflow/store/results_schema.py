@@ -136,6 +136,7 @@ RESULTS = {
             x_sigma=("float64", "SD of corrected LRR on X"),
             y_sigma=("float64", "SD of corrected LRR on Y"),
             sigma=("float64", "SD of corrected LRR at a typical marker"),
+            below=("float64", "relative width of its lower tail"),
             baf_center=("float64", "BAF of its heterozygotes"),
             baf_sd=("float64", "their SD"),
             homozygous_sd=("float64", "SD of the BAF of its homozygotes"),

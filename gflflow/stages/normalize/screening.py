@@ -109,6 +109,8 @@ class Screening:
                     event for event in array.events if event.germline and event.copies != 2
                 )
                 array = replace(array, events=events, changes=(), x_copies=np.nan)
+                if not array.passed:  # Nor has it a sex, so X and Y are not called.
+                    array, self.inferred[k] = replace(array, sex=0), 0
             found.append(array)
         return found
 
