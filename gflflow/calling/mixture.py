@@ -151,7 +151,9 @@ class View:
         response = replace(tracks.response, background=background)
         spread, expected = priors.CARRIER_RESPONSE_SD, tracks.expected
         if background:  # The paralog's own alleles hide what the variant does to BAF.
-            baf = np.repeat(baf[:, [expected]], len(COPIES), axis=1)
+            baf = np.minimum(
+                baf[:, [expected]], baf[:, COPIES.clip(1)] * np.exp(priors.OVERRULED_BAF)
+            )
         any_baf = (baf[:, expected] + baf.mean(axis=1)) / 2
         variance = emission.level_variance(summary, COPIES, expected, response, spread)
         variance[:, expected] += emission.lower_tail(summary, tracks.noise)

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from gflflow.model import emission, priors
+from gflflow.model import bands, emission, priors
 from gflflow.model.emission import Summary
 from gflflow.model.parameters import Noise, Response
 from gflflow.model.states import Menu, log_likelihoods, menu_of
@@ -18,8 +18,8 @@ _SLOPE_STEPS, _LEAST_LOG_SD = np.arange(-2.5, 3.1, 0.5), 0.2
 # The copies that the stretch of median LRR may have.
 _ANCHORS = range(1, 7)
 _MOST_STRETCHES, _LONG = 60, 200
-# A stretch's state counts once, and this many times more for its share of the genome.
-_GENOME_WEIGHT = 10.0
+# A stretch's state counts this many times its share of the genome, and at least once.
+_GENOME_WEIGHT = 8.0
 # Two solutions differ if their ploidy or their purity does by this much. The second fits too if
 # the first is not this much likelier, as a logarithm.
 _OTHER_PLOIDY, _OTHER_PURITY, _FITS_TOO = 0.5, 0.2, 2.0
@@ -43,7 +43,6 @@ class Solution:
 def fit_purity(summary: Summary, noise: Noise, batch: Response) -> tuple[Solution, Solution | None]:
     """The best solution for a tumor's autosomal stretches, and another if one fits as well."""
     summary = _kinds(summary.at(np.argsort(-summary.markers, kind="stable")[:_MOST_STRETCHES]))
-    noise = noise._replace(long_runs=max(noise.long_runs, priors.INHERITED_RUNS))
     found = [one for purity in _PURITIES for one in _solutions(summary, noise, batch, purity)]
     best = max(found, key=lambda one: one.log_posterior)
     nearby = (best.purity + np.arange(-3, 4) / 100).round(2)
@@ -91,7 +90,7 @@ def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -
     menus = [menu_of(2, noise, 0.0, priors.SUBCLONAL, purity, doubled) for doubled in (False, True)]
     log_priors = [menus[0].log_prior - np.log(2), menus[1].log_prior.copy()]
     log_priors[1][0] = np.log(priors.SUBCLONAL)
-    states, weight = menus[0].states, 1 + _GENOME_WEIGHT * share[:, None]
+    states, weight = menus[0].states, np.maximum(_GENOME_WEIGHT * share[:, None], 1)
     kinds = list(product(priors.COMPRESSIONS, (False, True)))
     baf = {
         c: log_likelihoods(summary, states._replace(compression=c), batch, noise)[1]
@@ -104,6 +103,8 @@ def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -
     totals = np.where(states.fraction == purity, states.major + states.minor, 2)
     # An inherited variant is in the normal cells too, and may have any level.
     inherited = priors.INHERITED / (1 + (summary.markers / priors.INHERITED_MARKERS) ** 2)
+    homozygous = summary.profile.argmax(axis=1) >= bands.ONE_HAPLOTYPE - 1
+    inherited[homozygous & (share < priors.INHERITED_RUNS)] = priors.INHERITED
     best: dict[int, Solution] = {}
     for anchor, step in product(_ANCHORS, _SLOPE_STEPS):
         response = Response(batch.slope * np.exp(step * max(batch.log_sd, _LEAST_LOG_SD)), 0.0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gflflow.calling.mixture import Fit
-from gflflow.model import bands, emission
+from gflflow.model import bands, emission, priors
 from gflflow.model.parameters import ALLELES, COPIES, LEAST_RESPONSE
 from gflflow.model.plain import haplotypes_by_total, levers, offset_prior, t_weight
 from gflflow.model.states import minor_copies
@@ -51,7 +51,7 @@ def evidence_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     )  # Far tails tell no direction.
     nearest = np.where(allowed, lrr, -np.inf).argmax(axis=1)
     any_baf = np.logaddexp(baf[:, expected], np.log(data.baf.mean(axis=1))) - np.log(2)
-    any_baf = np.minimum(any_baf, baf[rows, nearest] - 3 * _REFUTED)
+    any_baf = np.minimum(any_baf, baf[rows, nearest] + priors.OVERRULED_BAF)
     other = np.log(emission.something_else(moved)) + any_baf
     certain = (other < (lrr + baf).max(axis=1)) | (moved == 0)
     best = (lrr + baf).argmax(axis=1)

@@ -79,13 +79,13 @@ LEAST_AUTOZYGOSITY = 0.003
 SUBCLONAL = 0.1
 # Share of a tumor's short stretches that are inherited, and the markers at which it is half of that.
 INHERITED, INHERITED_MARKERS = 0.2, 50
-# Least share of a tumor's stretches that are inherited runs of homozygosity.
+# A homozygous stretch of less than this share of the genome is as often inherited.
 INHERITED_RUNS = 0.03
 # Cost of a doubled genome.
 DOUBLING_COST = 4.0
 # Probes that read some of the other allele, as Affymetrix's do, show only a share of an imbalance.
 # These are the shares that are tried, with their costs.
-COMPRESSIONS = {1.0: 0.0, 0.8: 3.0, 0.65: 3.0}
+COMPRESSIONS = {1.0: 0.0, 0.8: 2.0, 0.65: 2.0}
 
 # Variants
 
@@ -101,6 +101,9 @@ USUAL_GAINS, GAINS_COST = 0.5, 40.0
 # Copies' worth of other DNA, such as a paralog, that all of a variant's probes may read besides,
 # and the cost of that. The first is tried first.
 PARALOG_COPIES, PARALOG_COST = (1.0, 2.0, 0.3), 4.0
+# Probes that read other DNA have its BAF. That explains at most this much log-likelihood, since a
+# long stretch of SNPs has no paralog.
+OVERRULED_BAF = 12.0
 # Clusters that lie closer than this share of the batch's levels are one cloud.
 LEAST_AMPLITUDE = 0.6
 # At a common variant, an array's zero lies about this share of the way from two copies to the

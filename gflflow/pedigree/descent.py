@@ -14,9 +14,10 @@ from gflflow.pedigree.graph import Pedigree
 from gflflow.pedigree.inference import Inference, by_haplotypes
 
 _ROUNDS, _SWEEPS = 4, 3
-# Nothing tells a founder's two haplotypes apart but who has them. So each parent's first child
-# starts with the paternal one: surely for a founder, and otherwise until the grandparents object.
-_FOUNDERS_FIRST, _OTHERS_FIRST = 0.99, 0.75
+# Nothing tells a founder's two haplotypes apart but who has them, so the first child is said to
+# have the paternal one. With up to this many children that holds throughout. With more it is only
+# a start, since the first child's crossovers would seem to be in all the others.
+_FIRST, _FEW_CHILDREN = 0.99, 3
 # One SNP counts at most this many times for or against a haplotype.
 _STRONGEST = 50.0
 
@@ -59,27 +60,29 @@ def infer_descent(
     """
     inference = Inference(pedigree, linkage, alleles=2)
     chosen, typed = inference.has_choice(), np.ptp(likelihood, axis=2).any(axis=0)
-    prior = np.full((len(frequency), len(pedigree), 2), 0.5)
+    first, of_founder, few = np.zeros((3, *chosen.shape), bool)
     for side, parents in enumerate((pedigree.father, pedigree.mother)):
         children = np.flatnonzero(chosen[:, side] & (parents >= 0))
         children = children[np.argsort(~typed[children], kind="stable")]
-        known, first = np.unique(parents[children], return_index=True)
-        founder = (pedigree.father[known] < 0) & (pedigree.mother[known] < 0)
-        # Two untyped parents would be alike as well, so the mother's start is a little weaker.
-        prior[:, children[first], side] = np.where(
-            founder, _FOUNDERS_FIRST - 0.1 * side, _OTHERS_FIRST
+        known, place, counts = np.unique(parents[children], return_index=True, return_counts=True)
+        first[children[place], side], few[children[place], side] = True, counts <= _FEW_CHILDREN
+        of_founder[children[place], side] = (pedigree.father[known] < 0) & (
+            pedigree.mother[known] < 0
         )
-    data, posterior = (
-        (by_haplotypes(likelihood), np.column_stack([1 - frequency, frequency])),
-        prior,
-    )
+    # Two untyped parents would be alike as well, so the mother's start is a little weaker.
+    start = np.broadcast_to(_odds(np.array([_FIRST, _FIRST - 0.1])), chosen.shape)[chosen]
+    data = by_haplotypes(likelihood), np.column_stack([1 - frequency, frequency])
+    prior, posterior = np.full((2, len(frequency), *chosen.shape), 0.5)
+    others = np.ones((len(frequency), chosen.sum()))
     for turn in range(_ROUNDS):
+        # Any other parent's haplotypes are told by their own parents, or else named in round two.
+        untold = np.abs(np.log(others)).mean(axis=0) < 1
+        named = (of_founder & (few | (turn == 0)))[chosen] | (first[chosen] & untold & (turn == 1))
+        before = np.where(named, start, others)
+        prior[:, chosen] = before / (1 + before)
         found = inference.meioses(*data, error_rate, prior, _SWEEPS)[:, chosen].clip(1e-9, 1 - 1e-9)
-        # The first round's starts count as evidence, which carries them into the second.
-        odds = _odds(found) / (_odds(prior[:, chosen]) if turn else 1)
-        odds = np.ascontiguousarray(odds.clip(1 / _STRONGEST, _STRONGEST))
-        others = _along_chromosome(odds, crossover)
-        prior[:, chosen], posterior = others / (1 + others), np.full(prior.shape, 0.5)
+        odds = np.where(named, start, _odds(found) / before).clip(1 / _STRONGEST, _STRONGEST)
+        others = _along_chromosome(np.ascontiguousarray(odds), crossover)
         posterior[:, chosen] = others * odds / (1 + others * odds)
     return posterior
 
