@@ -18,7 +18,7 @@ from gflflow.stages.shared.places import chromosome_at
 from gflflow.stages.shared.signals import Signals
 from gflflow.wording import examples
 
-# A child's call: its row, first locus, stop, copy number, and whether it is de novo.
+# A call: its row, first locus, stop, copy number, and whether it is de novo.
 Event = tuple[int, int, int, int, bool]
 
 
@@ -34,6 +34,7 @@ class Trios:
         named = people["person", "father", "mother"].rows()
         self._trios = [[usable[p] for p in trio] for trio in named if usable.keys() >= set(trio)]
         self._children = [child.unit for child, *_ in self._trios]
+        self._members = [array.unit for trio in self._trios for array in trio]
         self._disomies: list[tuple] = []
 
     def examine(self, contigs: Sequence[Contig], calls: pl.DataFrame) -> pl.Series:
@@ -41,14 +42,14 @@ class Trios:
         is_new = pl.col("inheritance") == "de_novo"
         events = (
             calls.with_row_index()
-            .filter(is_new | (pl.col("type") == "loss"), pl.col("sample").is_in(self._children))
+            .filter(is_new | (pl.col("type") == "loss"), pl.col("sample").is_in(self._members))
             .select("sample", "index", "first", "stop", "copy_number", is_new)
             .rows_by_key("sample")
         )
         tasks = {
             f"{describe(some)} ({k + 1})": (
                 self.job.paths,
-                [(trio, events.get(trio[0].unit, [])) for trio in some],
+                [(trio, [events.get(array.unit, []) for array in trio]) for trio in some],
                 contigs,
             )
             for k, some in enumerate(pack(self._trios, sum(c.size for c in contigs), 1))
@@ -71,7 +72,7 @@ class Trios:
 
 def examine(
     paths: Layout,
-    trios: Sequence[tuple[Sequence[Array], Sequence[Event]]],
+    trios: Sequence[tuple[Sequence[Array], Sequence[Sequence[Event]]]],
     contigs: Sequence[Contig],
 ) -> tuple[dict[int, str], list[tuple]]:
     signals, parents, rows = Signals(paths), {}, []
@@ -84,7 +85,7 @@ def examine(
         child = trio[0]
         baf = BAF_VALUES.take([signals.codes(array.index, loci) for array in trio])
         diploid = [c for c in contigs if child.ploidy(c) == c.expected(child.sex) == 2]
-        for row, first, stop, copies, is_new in events:
+        for row, first, stop, copies, is_new in events[0]:
             # A woman with one X has one, though her sex should have two.
             inside = any(c.start <= first < c.stop and c.expected(child.sex) == 2 for c in contigs)
             if (
@@ -94,7 +95,8 @@ def examine(
             ):
                 parents[row] = parent
         lost = [(s.start, s.stop) for s in (*child.events, *child.changes) if s.copies < 2]
-        for first, stop in lost + [event[1:3] for event in events if event[3] < 2]:
+        # A parent's deletion leaves the child only the other's alleles, whatever its own copies.
+        for first, stop in lost + [event[1:3] for own in events for event in own if event[3] < 2]:
             baf[0, part(first, stop)] = np.nan
         for contig in (contig for contig in diploid if not contig.pseudoautosomal):
             for found in find_disomy(baf[:, part(contig.start, contig.stop)]):
