@@ -45,7 +45,7 @@ class GivenCohort:
         self._build = _build(cohort, build)
         self._loci = place_loci(cohort, self._build)
         self.notes = self._loci.notes
-        if "baf" not in cohort.variables:
+        if "baf" not in cohort.variables and "baf" not in self._corrected:
             self.notes.append("There is no variable `baf`, so only LRR was used.")
 
     def write(self, store: Path) -> None:
