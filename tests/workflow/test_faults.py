@@ -73,7 +73,7 @@ def test_a_killed_run_resumes_without_redoing_finished_tasks(paths, command, cli
     with stalled(paths, command) as (process, _, gate):
         members = process.children(recursive=True)
         gate.open()
-        wait_until(lambda: list(paths.segment_parts.glob("*/[0-9]*")), process)
+        wait_until(lambda: list(paths.segment_parts.glob("[0-9]*/[0-9]*")), process)
         os.killpg(process.pid, signal.SIGKILL)
         wait_until(lambda: not alive(members))
     assert "segment" not in finished(paths)
@@ -82,7 +82,8 @@ def test_a_killed_run_resumes_without_redoing_finished_tasks(paths, command, cli
     configure(paths.config, paths.root, cluster={})
     cli(*command)
     assert parts == {part: part.stat().st_mtime_ns for part in parts}
-    assert json.loads(paths.notes("segment").read_text())["figures"]["resumed"] == len(parts)
+    segmented = [part for part in parts if part.parent.name.isdigit()]  # and not haplotypes
+    assert json.loads(paths.notes("segment").read_text())["figures"]["resumed"] == len(segmented)
     assert tables(paths) == tables(demo_run)
 
 
