@@ -111,7 +111,14 @@ class View:
         link = self.markers.link * (not self.relearned)
         worth = marker_worth(self.markers, tracks.repeated[span.loci], link)
         level = span_level(self.lrr, span.genotypes, self.markers, tracks.noise.sigma, worth)
-        summary = Summary(level.mean, level.variance, span.shared, level.markers, self.baf.profile)
+        variance = level.variance
+        if span.people >= priors.SCALE_ARRAYS and not self.relearned and tracks.leveled is not None:
+            # An array's own event has made its markers seem noisier.
+            z = np.sqrt(1 + level.mean**2 / (variance * np.maximum(level.markers, 1)))
+            variance = variance * (
+                1 - (t_weight(z, 1) * z**2 - 1) / (span.people + tracks.prior.scale_readings)
+            )
+        summary = Summary(level.mean, variance, span.shared, level.markers, self.baf.profile)
         return summary, float(span.weight @ (level.log_density * span.lit + self.baf.log_scale))
 
     @property
@@ -215,6 +222,7 @@ class Fit:
         span = self.view.span
         none, _, two, three = (self.mixture.frequency * span.people * span.tracks.expected).tolist()
         cost = priors.MIXED_COST * sum(min(count, 1) for count in sorted((none, two, three))[:2])
+        cost -= math.log(priors.TRIPLICATIONS) * min(three, 1)
         cost += priors.PARALOG_COST * (self.background != span.proposal.background)
         return self.mixture.log_likelihood + self.view.log_density - cost
 

@@ -21,6 +21,8 @@ _MOST_EVIDENCE = 9.0
 _LINKED_SNPS = 2
 # The copies of a duplication carry different alleles at this share of its SNPs.
 _UNLIKE_COPIES = 0.1
+# At some they differ throughout, so the bands say no more than this of whose it is.
+_MOST_BANDS = 1.5
 
 
 def without_strangers(codes: np.ndarray, trios: np.ndarray) -> np.ndarray:
@@ -71,7 +73,7 @@ def haplotype_evidence(
         has_b = own * (1 - other) / (own * (1 - other) + other * (1 - own))
         has_b = has_b.clip(_UNLIKE_COPIES, 1 - _UNLIKE_COPIES)
         agrees = 2 * (b_doubled * has_b + (1 - b_doubled) * (1 - has_b))
-        gain = np.bincount(row, np.log(agrees), len(trios)).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
+        gain = np.bincount(row, np.log(agrees), len(trios)).clip(-_MOST_BANDS, _MOST_BANDS)
         this_side = factors.swapaxes(1, 1 + side)
         this_side[:, 0, 1] = np.where(trios[:, 1 + side] < 0, 1, np.exp(loss - loss_llr))
         this_side[:, 2, 1] = np.exp(gain)

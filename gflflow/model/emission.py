@@ -66,7 +66,8 @@ def level_variance(
         (2 * (expected - copies) / (expected + response.background)).clip(0, 1),
     )
     own = summary.variance[:, None] * (1 + (priors.LOSS_VARIANCE - 1) * lost)
-    between = np.where(means > priors.DARK_LEVEL, (spread * means) ** 2, priors.DARK_SD**2)
+    dark = priors.DARK_SD**2 * (summary.level[:, None] < priors.DARK_EDGE * response.level(1))
+    between = np.where(means > priors.DARK_LEVEL, (spread * means) ** 2, dark)
     return own + summary.shared[:, None] + between
 
 

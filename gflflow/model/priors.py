@@ -30,6 +30,8 @@ MARKER_RESPONSE_SD, VARIANT_RESPONSE_SD, CARRIER_RESPONSE_SD = 0.3, 0.2, 0.07
 VARIANT_MARKERS = 30
 # LRR where a probe reads no DNA at all, and its SD between variants.
 DARK_LEVEL, DARK_SD = -3.0, 1.0
+# It is at least this many times the LRR of one copy.
+DARK_EDGE = 1.3
 # Variance of LRR noise after a loss, relative to the usual: a weaker signal has more of it.
 LOSS_VARIANCE = 1.7
 # Most degrees of freedom of the t distribution of a span's level. The noise that its markers

@@ -15,6 +15,10 @@ WHOLE = 0.8
 # Two like events are one if what lies between them is at most this share of it: probes that do
 # not follow it, a gap in the map, or a shorter event inside it.
 BETWEEN = 0.2
+# Of that, this many markers or a quarter may look normal.
+_MOST_NORMAL = 300
+# So many events may lie inside one, as where a mosaic trisomy has three haplotypes.
+_LOOK_BACK = 50
 _HETEROZYGOUS = np.abs(bands.BAF_VALUES - 0.5) < 0.4
 
 
@@ -107,8 +111,18 @@ def find_events(
 
     def is_one(parts: list[int], row: int) -> bool:
         last, start, stop = parts[-1], spans[parts[0], 0], spans[row, 1]
+        if chromosome[last] != chromosome[row]:
+            return False
         covered = np.diff(spans[[*parts, row]]).sum()
-        if chromosome[last] != chromosome[row] or covered < (1 - BETWEEN) * (stop - start):
+        if covered < (1 - BETWEEN) * (stop - start):
+            return False
+        normal = (
+            stop
+            - start
+            - covered
+            - sum(spans[k, 1] - spans[k, 0] for k in rows if parts[0] < k < row and k not in parts)
+        )
+        if normal > max(_MOST_NORMAL, BETWEEN / 4 * covered):
             return False
         if is_run[last] != is_run[row]:  # It may lie inside another event, but extends none.
             return False
@@ -120,7 +134,7 @@ def find_events(
 
     groups: list[list[int]] = []
     for row in rows:
-        if found := next((parts for parts in groups[:-9:-1] if is_one(parts, row)), None):
+        if found := next((parts for parts in groups[:-_LOOK_BACK:-1] if is_one(parts, row)), None):
             found.append(row)
         else:
             groups.append([row])

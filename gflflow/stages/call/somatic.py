@@ -27,6 +27,8 @@ from gflflow.wording import examples
 
 # The chance that a SNP which reads heterozygous in the normal is so.
 _SURELY = 0.99
+# A tumor with this share of its genome homozygous is of an inbred animal.
+_INBRED = 0.7
 
 
 class Purity(NamedTuple):
@@ -89,7 +91,10 @@ def call_patient(
         markers = signals.markers(array.batch, array.x_ploidy, slice(0, len(position)))
         lrr[markers.response == 0] = np.nan
         if informative is None:
-            return Signal(lrr, codes, array.noise, Genome(markers, bounds, gaps))
+            noise = array.noise
+            if noise.long_runs < _INBRED:  # Its own LOH has been counted among them.
+                noise = noise._replace(long_runs=min(noise.long_runs, priors.INHERITED_RUNS))
+            return Signal(lrr, codes, noise, Genome(markers, bounds, gaps))
         codes[~informative] = bands.MISSING
         genome = Genome(
             markers._replace(frequency=0 * markers.frequency + np.float32(0.5)), bounds, gaps
