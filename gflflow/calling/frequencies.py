@@ -16,7 +16,7 @@ from gflflow.model.plain import hardy_weinberg
 _GRID = 24
 # Ranges of log evidence in which most candidates are noise, and nearly all are real. They
 # lie close together, since short variants outnumber long ones by more in some cohorts than others.
-_FAINT, _SURE = (8.0, 10.5), (12.0, 20.0)
+_FAINT, _SURE = (7.0, 9.5), (12.0, 20.0)
 _OTHERS = [0, 2, 3]  # the haplotypes that differ from the usual one
 # Carriers' worth of belief that a variant is of the cohort's usual kinds.
 _SHARES_WEIGHT = 0.3

@@ -175,7 +175,7 @@ class _Family:
         self.pedigree, self.descent = families.pedigrees[number], families.descent(number)
 
     def unphased(self) -> np.ndarray:
-        """Flags those whose father nothing tells from their mother. The SNPs' phase is then a guess."""
+        """Flags those whose father nothing tells from their mother, so that phase is a guess."""
         father, mother = self.pedigree.father, self.pedigree.mother
         told = np.append((father >= 0) | (mother >= 0), False)  # The last is for unknown parents.
         told[self.units.person[self.typed]] = True

@@ -18,10 +18,10 @@ from gflflow.pedigree import Pedigree
 CHUNK = 256
 
 
-def is_long(event: Event, position: np.ndarray, settings: Mapping[str, Any]) -> bool:
-    """Whether it has the length of a mosaic event, without counting its gaps."""
-    return bool(
-        covered_bases(position[event.loci], settings["max_gap"]) >= settings["min_mosaic_length"]
+def relative_length(event: Event, position: np.ndarray, settings: Mapping[str, Any]) -> float:
+    """Without its gaps, as a share of the least length of a mosaic event."""
+    return covered_bases(position[event.loci], settings["max_gap"]) / max(
+        settings["min_mosaic_length"], 1
     )
 
 
@@ -30,13 +30,15 @@ def mosaic_events(
 ) -> list[Event]:
     """An array's events in some of its cells, and its runs of homozygosity.
 
-    BAF alone shows a short one too easily, so its LRR must have moved too.
+    BAF alone shows a short one too easily, so its LRR must have moved too. One of under a tenth of
+    the length is likelier a germline variant whose probes respond weakly.
     """
     return [
         event
         for event in array.events_on(contig)
         if not event.germline or event.copies == array.ploidy(contig)
-        if is_long(event, position, settings) or event.lrr_llr > priors.DOSE_COST
+        if relative_length(event, position, settings)
+        >= (0.1 if event.lrr_llr > priors.DOSE_COST else 1)
     ]
 
 

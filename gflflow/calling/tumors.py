@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gflflow.calling.germline import is_long
+from gflflow.calling.germline import relative_length
 from gflflow.calling.purity import Solution, fit_purity
 from gflflow.model import priors
 from gflflow.model.emission import Summary
@@ -47,21 +47,26 @@ class Tumor:
             signal,
             normal,
         )
-        self.spans, self.summary, self.waves = find_stretches(
-            signal, proposed=proposed, centered=False
-        )
         self._starts = np.array([contig.start for contig in contigs])
-        self.contig_of = self._starts.searchsorted(self.spans[:, 0], "right") - 1
         self._normal_waves = array_waves(normal) if normal else None
-        self.inherited = np.array(
-            [bool(self._in_normal(*span)) for span in self.spans.tolist()], bool
-        )
-        used = np.array([contig.autosome for contig in contigs])[self.contig_of] & ~self.inherited
         self.solution, self.rival = Solution(1.0, 2.0, False, 1.0, 0.0, batch.response, 0.0), None
+        self._search(proposed, None)
+        used = np.array([contig.autosome for contig in contigs])[self.contig_of] & ~self.inherited
         if used.any():
             self.solution, self.rival = fit_purity(
                 self.summary.at(used), signal.noise, batch.response
             )
+        # Once its zero is known, a stretch is measured against its normal neighbors.
+        self._search(proposed, self.solution.zero)
+
+    def _search(self, proposed: np.ndarray, zero: float | None) -> None:
+        self.spans, self.summary, self.waves = find_stretches(
+            self.signal, proposed=proposed, zero=zero
+        )
+        self.contig_of = self._starts.searchsorted(self.spans[:, 0], "right") - 1
+        self.inherited = np.array(
+            [bool(self._in_normal(*span)) for span in self.spans.tolist()], bool
+        )
 
     def _contig(self, locus: int) -> Contig:
         return self.contigs[int(self._starts.searchsorted(locus, "right")) - 1]
@@ -95,7 +100,7 @@ class Tumor:
     ) -> list[tuple[Event, str | None]]:
         """Each event with its origin, which is known only beside a normal."""
         found: list[tuple[Event, str | None]] = []
-        summary, noise = self._centered(self.summary), self.signal.noise
+        summary, noise = self.summary, self.signal.noise
         for k, contig in enumerate(self.contigs):
             expected = contig.expected(self.array.sex)
 
@@ -138,9 +143,8 @@ class Tumor:
         """A run of homozygosity is inherited if the normal cells have it too, or if it is short."""
         if event.changes(expected) or self.normal:
             return False
-        return event.fraction > self.solution.purity + 0.15 or not is_long(
-            event, position, settings
-        )
+        short = relative_length(event, position, settings) < 1
+        return short or event.fraction > self.solution.purity + 0.15
 
     def confirmed(
         self, own: list[tuple[Event, str | None]], elsewhere: Sequence[Event]

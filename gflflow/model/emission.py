@@ -146,7 +146,7 @@ def baf_log_likelihood(
     found = smooth[:, np.rint(states.imbalance / _FINE[1]).astype(int)]
     # One copy has half of the signal, so its homozygotes scatter twice as far.
     single = (states.copies < 1.1) & (states.minor == 0)
-    scattered = smooth[:, _FINE >= 0.5 - 4 * noise.homozygous_sd].mean(axis=1, keepdims=True)
+    scattered = smooth[:, 0.5 - 4 * noise.homozygous_sd <= _FINE].mean(axis=1, keepdims=True)
     found = np.where(single, np.maximum(found, scattered), found)
     found = np.log((1 - identical) * found + identical * smooth[:, -1:])
     # What a probe reads with no DNA depends on what else it binds.

@@ -79,7 +79,7 @@ LEAST_AUTOZYGOSITY = 0.003
 
 # Share of a tumor's events that only some of its cells have.
 SUBCLONAL = 0.1
-# Share of a tumor's short stretches that are inherited, and the markers at which it is half of that.
+# Share of a tumor's shortest stretches that are inherited, and the markers at which it is halved.
 INHERITED, INHERITED_MARKERS = 0.2, 50
 # A homozygous stretch of less than this share of the genome is as often inherited.
 INHERITED_RUNS = 0.03

@@ -134,13 +134,13 @@ def find_stretches(
     signal: Signal,
     unsure: dict[int, float] | None = None,
     proposed: np.ndarray | None = None,
-    centered: bool = True,
+    zero: float | None = 0.0,
 ) -> Stretches:
     """The stretches that cover the genome. Those whose LRR a wave explains have the level 0.
 
     `unsure` gives the SD of the normal level of some chromosomes, by their first locus.
-    `proposed` are further loci at which a stretch may begin. Unless the signal is `centered` on
-    its normal level, as a tumor's need not be, no level is set to 0.
+    `proposed` are further loci at which a stretch may begin. Levels are counted from
+    `zero`. If that is not known, as at first in a tumor, none is taken for a wave.
     """
     genome, waves = signal.genome, array_waves(signal)
     edges = _merged(signal, genome.grid, signal.block_profiles, waves)
@@ -152,7 +152,7 @@ def find_stretches(
         edges = _merged(signal, edges, signal.profiles(edges), waves)
 
     levels, variance, shared, weights, profiles = signal.summary(edges, waves)
-    error = variance + shared
+    levels, error, centered = levels - (zero or 0), variance + shared, zero is not None
     kept, firsts = np.ones(len(levels), bool), edges.searchsorted(genome.breaks)
     for start, sd in (unsure or {}).items():
         error[edges.searchsorted(start)] += sd**2
@@ -160,6 +160,7 @@ def find_stretches(
         some, own = slice(firsts[k], firsts[k + 1]), edges[firsts[k] : firsts[k + 1] + 1]
         offset = np.hypot(waves.chromosome_sd, (unsure or {}).get(own[0], 0))
         level, covariance = _levels(signal, own, waves)
+        level -= zero or 0
         fixed = np.isin(own[1:-1], genome.gaps)
         found = _simplified(
             level, covariance + offset**2, profiles[some], weights[some], fixed, centered
