@@ -62,8 +62,7 @@ def test_a_haplotype_that_reads_low_is_no_deletion(seed):
     share = np.repeat(rng.binomial(2, 0.4, (PEOPLE, 1)) / 2, 8, axis=1)
     lrr = rng.normal(0.1 - 0.3 * share, 0.1)
     baf = rng.normal(share, np.where(share == 0.5, 0.03, 0.01)).clip(0, 1)
-    mixture = fit_span(span_of(lrr, baf))
-    assert mixture.log_bayes_factor < 8 and np.mean(mixture.fit.copies == 2) > 0.97
+    assert fit_span(span_of(lrr, baf)).log_bayes_factor < 0
 
 
 def test_a_cluster_of_low_lrr_with_heterozygotes_all_along_is_a_loss_of_uncertain_copies(seed):

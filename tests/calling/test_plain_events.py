@@ -22,9 +22,8 @@ def draw(seed):
     response, noise = rng.choice([0.35, 0.55, 0.8, 1]), rng.choice([0.08, 0.15])
     tumor, has_baf, inbred = rng.random(3) < [0.25, 0.8, 0.2]
     platform = {"response": response, "noise": noise, "has_baf": has_baf}
-    cohort = blank(
-        int(rng.choice([1, 2, 3, 6, 22])), 16_000, seed=seed + STUDIES * SEED, **platform
-    )
+    people = int(rng.choice([1, 2, 3, 6, 9])) if seed else 20  # Large batches cost the most.
+    cohort = blank(people, 16_000, seed=seed + STUDIES * SEED, **platform)
     if inbred:
         cohort = replace(cohort, genomes={n: (g[0], g[0]) for n, g in cohort.genomes.items()})
     slots = [

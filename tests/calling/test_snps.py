@@ -47,7 +47,7 @@ def test_broken_laws_are_evidence_of_a_loss_and_heterozygotes_against(seed):
 
 
 def test_what_the_childs_own_baf_said_is_not_counted_again(seed):
-    codes = trio(seed, (0, 1))
+    codes = trio(seed)
     change = log_factors(codes, loss_llr=3.0) - log_factors(codes)
     wanted = np.zeros((4, 4))
     wanted[0, 1] = wanted[1, 0] = -3

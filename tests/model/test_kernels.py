@@ -137,7 +137,8 @@ def test_fit_mixture(batch):
         int(rng.choice([7, 23, 47])),
     )
     seen, centering = rng.choice([0.0, 5.0], ALLELES), rng.choice([0, 0.8])
-    prior = plain.MixturePrior(ploidy, seen, 0.05**2, centering, 0.2, 1e-5, 1e-3, 6.0)
+    df = rng.choice([4.0, 30.0])
+    prior = plain.MixturePrior(ploidy, seen, 0.05**2, df, centering, 0.2, 1e-5, 1e-3, 6.0)
     frequency = rng.dirichlet([1, 4, 1, 1]) if rng.random() < 0.8 else np.eye(ALLELES)[1]
     start = plain.Mixture(frequency, rng.normal(0, 0.05), 1.0, 1e-4)
     agree("fit_mixture", data, prior, start, int(rng.choice([0, 1, 20])))

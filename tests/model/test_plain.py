@@ -164,7 +164,7 @@ def test_a_mixture_is_at_the_top_of_its_likelihood(seed, monkeypatch):
     level = 0.1 + (means + 0.2 * lever)[total] + 0.05 * rng.standard_t(15, people)
     ones = np.ones((people, len(COPIES)))
     data = plain.Clusters(level, 0.04**2 * ones, ones, np.zeros(people), ones[:, 0], means, 15)
-    prior = plain.MixturePrior(2, np.zeros(ALLELES), 1.0, 0.0, 1.0, 0.0, 1.0, 6.0)
+    prior = plain.MixturePrior(2, np.zeros(ALLELES), 1.0, 4.0, 0.0, 1.0, 0.0, 1.0, 6.0)
     start = plain.Mixture(np.array([0.2, 0.6, 0.15, 0.05]), 0.05, 1.0, 0.0)
     found = plain.fit_mixture(data, prior, start, 100)
 

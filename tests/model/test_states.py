@@ -74,7 +74,7 @@ def half_a_loss_is_mosaic():
 
 
 def a_weak_response_is_still_one_copy():
-    found = verdict((1, 0), baf=False, shift=-0.25)
+    found = verdict((1, 0), size=30, baf=False, shift=-0.25)
     return (found.copies, found.certain) == (1, True)
 
 
