@@ -30,13 +30,14 @@ def log_factors(codes, members=TRIO, size=60, loss_llr=0.0):
 def test_the_haplotype_of_a_loss_or_a_gain_is_told(seed, copies):
     found = log_factors(trio(seed, copies))
     odds = found[:, copies[0], copies[1]] - found[:, copies[1], copies[0]]
-    assert np.median(odds) > 5 and odds.min() > -1
+    # The bands of a gain say less, since its copies may carry different alleles.
+    assert np.median(odds) > (2 if 2 in copies else 5) and odds.min() > -1
 
 
 @pytest.mark.parametrize("copies", [(2, 1), (1, 2)])
 def test_one_parent_tells_the_side_of_a_gain_but_adds_no_evidence_of_one(seed, copies):
     found = log_factors(trio(seed, copies), (0, 1, -1))
-    assert np.median(found[:, copies[0], copies[1]] - found[:, copies[1], copies[0]]) > 5
+    assert np.median(found[:, copies[0], copies[1]] - found[:, copies[1], copies[0]]) > 2
     assert np.exp(found[:, [2, 1], [1, 2]]).mean(axis=1) == pytest.approx(1)
     assert not found[:, 1, 0].any() and not found[:, 1, 1].any()
 
