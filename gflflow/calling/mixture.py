@@ -48,6 +48,8 @@ _FEW_ROUNDS, _MANY_ROUNDS, _PASSES = 5, 20, 3
 _STARTS = (0.12, 0.01), (0.4, 0.01), (0.8, 0.01), (0.01, 0.15), (0.01, 0.5)
 # Up to this share of carriers is too few to have moved the markers. So is a cloud of this SD.
 _FEW, _NARROW = 0.025, 0.03
+# A variant is in sight if a first fit has this log-likelihood ratio against a cloud.
+_IN_SIGHT = 1.0
 # It takes this many carriers to show each marker's response, or that all read a paralog.
 _RESPONSE_CARRIERS = 5
 
@@ -78,14 +80,16 @@ class Span:
         nearest = np.maximum(1 - np.abs(np.arange(len(LENGTHS)) - place), 0)
         self.shared = tracks.noise.waves**2 @ nearest
 
-    def baf(self, markers: Markers, codes: np.ndarray, two_haplotypes: np.ndarray) -> "Baf":
+    def baf(
+        self, markers: Markers, codes: np.ndarray, two_haplotypes: np.ndarray, common: bool = False
+    ) -> "Baf":
         """`two_haplotypes` is the weight of each array that is taken to have lost none."""
         tracks, rows = self.tracks, np.arange(len(codes))
         spans = np.column_stack([rows, 0 * rows, 0 * rows + self.size])
         profile = baf_profiles(
             codes, spans, markers, tracks.noise, tracks.heterozygosity[self.loci]
         )
-        return Baf(profile, *baf_by_copies(profile, tracks.noise, two_haplotypes))
+        return Baf(profile, *baf_by_copies(profile, tracks.noise, two_haplotypes, common))
 
 
 class Baf(NamedTuple):
@@ -291,13 +295,23 @@ def fit_span(span: Span) -> Outcome:
         or (quiet and is_rare(fit.carriers, span.people))
     ):
         return _against(fit, cloud)
-    return _with_markers(view, fit)
+    return _with_markers(view, fit) or _against(fit, cloud)
 
 
-def _with_markers(first: View, rare: Fit) -> Outcome:
-    """Learn the markers again: once with the likeliest variant, and once with none."""
+def _with_markers(first: View, rare: Fit) -> Outcome | None:
+    """Learn the markers again: once with the likeliest variant, and once with none.
+
+    That is skipped where no variant is in sight.
+    """
     span, unlearned = first.span, _unlearned(first)
     fits = _from_all_starts(unlearned, rare, _FEW_ROUNDS)
+    nothing = Mixture(_frequencies(0, 0), _center(unlearned), 1.0, 0.0)
+    (one_cloud,) = _fit(unlearned, [nothing], 0.0, _MANY_ROUNDS)
+    if (
+        not span.proposal.haplotypes
+        and max(fit.log_likelihood for fit in fits) < one_cloud.log_likelihood + _IN_SIGHT
+    ):
+        return None
     for turn in range(_PASSES):
         before = max(fits, key=lambda fit: fit.merit)
         responses = np.sort(before.counts)[:-1].sum() >= _RESPONSE_CARRIERS
@@ -326,7 +340,6 @@ def _with_markers(first: View, rare: Fit) -> Outcome:
         side = np.clip(round((fit.counts - best.counts) @ COPIES / span.people), -1, 1) + 1
         odds[side] = max(odds[side], math.exp(min(fit.merit - best.merit, 0)))
     # With no variant, the markers' clusters take up all that they can, and then share a cloud.
-    nothing = Mixture(_frequencies(0, 0), _center(unlearned), 1.0, 0.0)
     (cloud,) = _fit(unlearned, [nothing], 0.0, 0)
     rivals = _fit(view, [nothing._replace(offset=_center(view))], 0.0, _MANY_ROUNDS)
     for turn in range(_PASSES if responses else 1):
@@ -379,7 +392,7 @@ def _unlearned(first: View) -> View:
         markers = markers._replace(
             baf_scale=np.where(markers.baf_scale > BLURRED, 1 + zero, markers.baf_scale)
         )
-        baf = span.baf(markers, span.codes, span.weight)
+        baf = span.baf(markers, span.codes, span.weight, common=True)
     return View(span, markers, left, baf, True)
 
 
@@ -420,7 +433,13 @@ def _relearned(fit: Fit, responses: bool) -> View:
         span, markers, (span.weight > 0) & (fit.copies <= 2) | (fit.background > 0)
     )
     unlost = span.weight * (1 if fit.background else fit.mixture.chances[:, 2:].sum(axis=1))
-    return View(span, markers, left, span.baf(markers, codes, unlost), True)
+    return View(
+        span,
+        markers,
+        left,
+        span.baf(markers, codes, unlost, common=span.people >= priors.NOISE_ARRAYS),
+        True,
+    )
 
 
 def _responses(view: View, panel: np.ndarray, level: np.ndarray, error: np.ndarray) -> np.ndarray:

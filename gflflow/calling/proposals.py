@@ -93,8 +93,12 @@ def _own_windows(
     tracks: Tracks, candidates: Sequence[Candidates], sign: int
 ) -> tuple[np.ndarray, list[list[int]]]:
     """The stretches around each array's candidates in one direction, and the row of each."""
-    spans = [union(*_padded(tracks, one.own[one.own[:, 2] == sign, :2]).T) for one in candidates]
-    return np.concatenate(spans), [[row] for row, own in enumerate(spans) for _ in own]
+    own = np.concatenate([one.own for one in candidates])
+    # The arrays are laid end to end.
+    stride, chosen = len(tracks.gaps) + 1, own[:, 2] == sign
+    offset = stride * np.repeat(np.arange(len(candidates)), [len(one.own) for one in candidates])
+    spans = union(*(_padded(tracks, own[chosen, :2]) + offset[chosen, None]).T)
+    return spans % stride, (spans[:, :1] // stride).tolist()
 
 
 def _shared_windows(

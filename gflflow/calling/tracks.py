@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from gflflow.model import bands, priors
-from gflflow.model.parameters import COPIES, T_SCALE, MarkerPriors, Markers, Noise, Response
-from gflflow.model.plain import baf_density
+from gflflow.model.equations import reading_evidence
+from gflflow.model.parameters import COPIES, MarkerPriors, Markers, Noise, Response
+from gflflow.model.plain import Readings
 
 # How far an end may move, in markers.
 REACH = 24
@@ -80,18 +81,20 @@ class Tracks:
 
         `lrr` has the readings at these `rows` and `loci`, and all arguments broadcast.
         """
-        markers, noise = self.markers.at(loci), self.noise.at(rows)
-        variance = (np.float32(T_SCALE) * noise.sigma * markers.scale) ** 2
-        wider = np.where(copies < self.expected, priors.LOSS_VARIANCE, 1) * variance
-        wider += (priors.MARKER_RESPONSE_SD * level) ** 2
-        usual = bands.t_density(lrr, variance, priors.READING_DF)
-        moved = bands.t_density(lrr - level * markers.response, wider, priors.READING_DF)
-        ratio = (moved + priors.LRR_OUTLIER) / (usual + priors.LRR_OUTLIER)
-        ratio = np.where(np.isnan(ratio), 1, ratio) ** self.worth[loci]
-        read = self.codes[rows, loci], markers, noise, self.heterozygosity[loci]
-        columns = _COLUMN[copies] * (self.expected == 2)
-        ratio *= baf_density(read[0], columns, *read[1:]) / baf_density(read[0], 0, *read[1:])
-        return np.log((1 - priors.UNRESPONSIVE) * ratio + priors.UNRESPONSIVE)
+        lrr, rows, loci, copies, level = np.broadcast_arrays(lrr, rows, loci, copies, level)
+        rows, loci, copies = rows.flatten(), loci.flatten(), copies.flatten()
+        readings = Readings(
+            rows,
+            loci,
+            lrr.flatten(),
+            self.codes[rows, loci],
+            self.worth[loci],
+            self.heterozygosity[loci],
+            level.astype(float).ravel(),
+            copies < self.expected,
+            _COLUMN[copies] * (self.expected == 2),
+        )
+        return reading_evidence(readings, self.markers, self.noise).reshape(lrr.shape)
 
 
 def marker_worth(markers: Markers, repeated: np.ndarray, link: np.ndarray | float) -> np.ndarray:

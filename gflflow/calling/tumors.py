@@ -20,6 +20,8 @@ from gflflow.normalize.stretches import Signal, array_waves, find_stretches
 # The cost of an event falls from EVENT_COST to DOSE_COST between these numbers of markers: a
 # tumor has many long ones, and few long stretches can arise by chance.
 _LONG = 200, 4000
+# A stretch is a normal neighbor if its level has less than this log-likelihood ratio.
+_NEAR_ZERO = 3.0
 # The cost of an event whose span another sample has given.
 _CONFIRMATION = 2.0
 # An event in fewer cells than this has vague ends, so one in twice as many lends its own.
@@ -50,18 +52,18 @@ class Tumor:
         self._starts = np.array([contig.start for contig in contigs])
         self._normal_waves = array_waves(normal) if normal else None
         self.solution, self.rival = Solution(1.0, 2.0, False, 1.0, 0.0, batch.response, 0.0), None
-        self._search(proposed, None)
+        self._search(proposed, 0.0, 0.0)
         used = np.array([contig.autosome for contig in contigs])[self.contig_of] & ~self.inherited
         if used.any():
             self.solution, self.rival = fit_purity(
                 self.summary.at(used), signal.noise, batch.response
             )
         # Once its zero is known, a stretch is measured against its normal neighbors.
-        self._search(proposed, self.solution.zero)
+        self._search(proposed, self.solution.zero, _NEAR_ZERO)
 
-    def _search(self, proposed: np.ndarray, zero: float | None) -> None:
+    def _search(self, proposed: np.ndarray, zero: float, least: float) -> None:
         self.spans, self.summary, self.waves = find_stretches(
-            self.signal, proposed=proposed, zero=zero
+            self.signal, proposed=proposed, zero=zero, least=least
         )
         self.contig_of = self._starts.searchsorted(self.spans[:, 0], "right") - 1
         self.inherited = np.array(

@@ -9,6 +9,7 @@ if TYPE_CHECKING or numba.config.DISABLE_JIT:
         baf_profiles,
         center_baf,
         fit_mixture,
+        reading_evidence,
         regress_markers,
         remove_markers,
         span_level,
@@ -17,7 +18,7 @@ if TYPE_CHECKING or numba.config.DISABLE_JIT:
 else:
     from gflflow.model.kernels.markers import center_baf, regress_markers, remove_markers
     from gflflow.model.kernels.mixture import fit_mixture
-    from gflflow.model.kernels.spans import baf_profiles, span_level
+    from gflflow.model.kernels.spans import baf_profiles, reading_evidence, span_level
     from gflflow.solver.fast import minimize as fused_lasso
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "center_baf",
     "fit_mixture",
     "fused_lasso",
+    "reading_evidence",
     "regress_markers",
     "remove_markers",
     "span_level",

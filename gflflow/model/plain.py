@@ -232,6 +232,38 @@ def baf_profiles(
     return profiles
 
 
+class Readings(NamedTuple):
+    """Single readings, each with a change that is tested there."""
+
+    row: np.ndarray
+    locus: np.ndarray
+    lrr: np.ndarray
+    code: np.ndarray
+    worth: np.ndarray
+    heterozygosity: np.ndarray
+    level: np.ndarray  # the change's LRR
+    lost: np.ndarray  # whether it is a loss
+    column: np.ndarray  # its imbalance
+
+
+def reading_evidence(readings: Readings, markers: Markers, noise: Noise) -> np.ndarray:
+    """Each one's log-likelihood ratio for its change. Any probe may fail to follow it."""
+    row, locus, lrr, code, worth, heterozygosity, level, lost, column = readings
+    markers, noise = markers.at(locus), noise.at(row)
+    variance = (T_SCALE * noise.sigma * markers.scale) ** 2
+    wider = (
+        np.where(lost, priors.LOSS_VARIANCE, 1) * variance
+        + (priors.MARKER_RESPONSE_SD * level) ** 2
+    )
+    usual = bands.t_density(lrr, variance, priors.READING_DF)
+    moved = bands.t_density(lrr - level * markers.response, wider, priors.READING_DF)
+    ratio = (moved + priors.LRR_OUTLIER) / (usual + priors.LRR_OUTLIER)
+    ratio = np.where(np.isnan(ratio), 1, ratio) ** worth
+    ratio *= baf_density(code, column, markers, noise, heterozygosity)
+    ratio /= baf_density(code, bands.BALANCED, markers, noise, heterozygosity)
+    return np.log((1 - priors.UNRESPONSIVE) * ratio + priors.UNRESPONSIVE)
+
+
 # The copy numbers of a batch at a span
 
 

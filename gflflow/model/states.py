@@ -16,7 +16,8 @@ FRACTIONS = np.arange(3, 100) / 100
 _MOST_COPIES = 32
 # BAF tells the minor copies if it favors them over any others by this log-likelihood ratio.
 _TELLS = 2.0
-# A balanced gain in all cells needs the variant on both haplotypes, so it is this much rarer.
+# A balanced gain in all cells needs the variant on both haplotypes, so it is this much rarer,
+# unless the variant may be common.
 _BALANCED_GAINS = 0.1
 
 
@@ -170,20 +171,20 @@ _KEY = np.array([100, 2, 1])
 
 
 @lru_cache(maxsize=64)
-def _germline_weights(width: int) -> tuple[np.ndarray, np.ndarray]:
+def _germline_weights(width: int, common: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """The chances of each imbalance for each pair of haplotypes, and for each total."""
     major, minor = haplotype_pairs(2)
     imbalance = States(major, minor, np.ones(len(major)), 2).imbalance
     by_pair = emission.imbalance_weights(imbalance, bands.WIDTHS[width], bands.IMBALANCES)
     totals, steps = np.minimum(major + minor, COPIES[-1]), steps_from(major, minor, (1, 1))
     shares = np.maximum(steps, 1) ** priors.STEP_POWER * ((minor > 0) | (totals < 2))
-    shares *= np.where((minor > 1) & (major == minor), _BALANCED_GAINS, 1)
+    shares *= np.where((minor > 1) & (major == minor) & (not common), _BALANCED_GAINS, 1)
     shares = shares[:, None] * (totals[:, None] == COPIES)
     return by_pair, by_pair @ (shares / shares.sum(axis=0))
 
 
 def baf_by_copies(
-    profile: np.ndarray, noise: Noise, weight: np.ndarray
+    profile: np.ndarray, noise: Noise, weight: np.ndarray, common: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The likelihood of BAF at each total of copies in all cells, as [array, copies].
 
@@ -192,7 +193,7 @@ def baf_by_copies(
     """
     top = profile.max(axis=1, keepdims=True)
     likelihood = np.exp(profile - top)
-    found = likelihood[:, : bands.NO_DNA] @ _germline_weights(_typical_width(noise))[1]
+    found = likelihood[:, : bands.NO_DNA] @ _germline_weights(_typical_width(noise), common)[1]
     found[:, 0] = (likelihood[:, bands.NO_DNA] + found[:, 1:].max(axis=1)) / 2
     found[:, 2] += priors.BAF_ARTIFACT * found[:, 3]
     alike = np.maximum(noise.long_runs, _alike(found[:, 1], found[:, 2], weight))

@@ -109,18 +109,18 @@ def find_events(
 
     is_run = dict(zip(rows, (lrr + baf + menu.log_prior)[:, 1:].argmax(axis=1) == 0, strict=True))
 
+    sizes = np.diff(spans)[:, 0]
+
     def is_one(parts: list[int], row: int) -> bool:
         last, start, stop = parts[-1], spans[parts[0], 0], spans[row, 1]
-        if chromosome[last] != chromosome[row]:
-            return False
-        covered = np.diff(spans[[*parts, row]]).sum()
+        covered = sizes[parts].sum() + sizes[row]
         if covered < (1 - BETWEEN) * (stop - start):
             return False
         normal = (
             stop
             - start
             - covered
-            - sum(spans[k, 1] - spans[k, 0] for k in rows if parts[0] < k < row and k not in parts)
+            - sum(sizes[k] for k in rows if parts[0] < k < row and k not in parts)
         )
         if normal > max(_MOST_NORMAL, BETWEEN / 4 * covered):
             return False
@@ -133,8 +133,13 @@ def find_events(
         return bool(near and loss < priors.OTHER_ENDS_COST)
 
     groups: list[list[int]] = []
+    first = 0  # of the groups on this chromosome
     for row in rows:
-        if found := next((parts for parts in groups[:-_LOOK_BACK:-1] if is_one(parts, row)), None):
+        if groups and chromosome[groups[-1][0]] != chromosome[row]:
+            first = len(groups)
+        if found := next(
+            (parts for parts in groups[first:][:-_LOOK_BACK:-1] if is_one(parts, row)), None
+        ):
             found.append(row)
         else:
             groups.append([row])

@@ -134,13 +134,14 @@ def find_stretches(
     signal: Signal,
     unsure: dict[int, float] | None = None,
     proposed: np.ndarray | None = None,
-    zero: float | None = 0.0,
+    zero: float = 0.0,
+    least: float = priors.CHANGE_COST,
 ) -> Stretches:
     """The stretches that cover the genome. Those whose LRR a wave explains have the level 0.
 
     `unsure` gives the SD of the normal level of some chromosomes, by their first locus.
     `proposed` are further loci at which a stretch may begin. Levels are counted from
-    `zero`. If that is not known, as at first in a tumor, none is taken for a wave.
+    `zero`. One with less than the `least` log-likelihood ratio is taken for a wave.
     """
     genome, waves = signal.genome, array_waves(signal)
     edges = _merged(signal, genome.grid, signal.block_profiles, waves)
@@ -152,7 +153,7 @@ def find_stretches(
         edges = _merged(signal, edges, signal.profiles(edges), waves)
 
     levels, variance, shared, weights, profiles = signal.summary(edges, waves)
-    levels, error, centered = levels - (zero or 0), variance + shared, zero is not None
+    levels, error = levels - zero, variance + shared
     kept, firsts = np.ones(len(levels), bool), edges.searchsorted(genome.breaks)
     for start, sd in (unsure or {}).items():
         error[edges.searchsorted(start)] += sd**2
@@ -160,10 +161,10 @@ def find_stretches(
         some, own = slice(firsts[k], firsts[k + 1]), edges[firsts[k] : firsts[k + 1] + 1]
         offset = np.hypot(waves.chromosome_sd, (unsure or {}).get(own[0], 0))
         level, covariance = _levels(signal, own, waves)
-        level -= zero or 0
+        level -= zero
         fixed = np.isin(own[1:-1], genome.gaps)
         found = _simplified(
-            level, covariance + offset**2, profiles[some], weights[some], fixed, centered
+            level, covariance + offset**2, profiles[some], weights[some], fixed, least
         )
         kept[some], levels[some], error[some] = found
     starts = np.flatnonzero(kept)
@@ -241,7 +242,7 @@ def _simplified(
     profiles: np.ndarray,
     weights: np.ndarray,
     fixed: np.ndarray,
-    centered: bool,
+    least: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Join neighbors and set levels to zero, the cheapest first, while that costs little.
 
@@ -261,15 +262,15 @@ def _simplified(
         apart = (level[a] - level[b]) ** 2 / (2 * (own[a] + own[b] - 2 * covariance[a, b]) + 1e-9)
         apart += peak[a] + peak[b] - (profiles[a] + profiles[b]).max(axis=1)
         # The level of an imbalanced stretch tells its type, however near to zero it is.
-        may_vanish = (
-            free[first]
-            & centered
-            & (peak[first] - profiles[first][:, even].max(axis=1) < _IMBALANCED)
+        may_vanish = free[first] & (
+            peak[first] - profiles[first][:, even].max(axis=1) < _IMBALANCED
         )
         if usual is not None:
             may_vanish &= profiles[first, bands.BALANCED] - profiles[first, usual] > _IMBALANCED
         moved = np.where(may_vanish, level[first] ** 2 / (2 * own[first] + 1e-9), np.inf)
-        losses = np.r_[np.where(fixed[b - 1], np.inf, apart), moved]
+        losses = np.r_[
+            np.where(fixed[b - 1], np.inf, apart), np.where(moved < least, moved, np.inf)
+        ]
         k = int(losses.argmin())
         if losses[k] >= priors.CHANGE_COST:
             return np.isin(np.arange(count), first), level * free, variance

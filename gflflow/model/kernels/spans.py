@@ -1,4 +1,4 @@
-"""What an array shows over a span: its level and its profile of imbalances."""
+"""What an array shows over a span: its level, its profile, and the evidence of each reading."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from gflflow.jit import kernel
 from gflflow.model import bands, priors
 from gflflow.model.bands import BALANCED, BLOCK, NO_DNA, ONE_HAPLOTYPE
 from gflflow.model.parameters import LEAST_RESPONSE, T_SCALE, Markers, Noise
-from gflflow.model.plain import EFFICIENCY, LEVEL_ROUNDS, Level
+from gflflow.model.plain import EFFICIENCY, LEVEL_ROUNDS, Level, Readings
 
 _READING_PEAK, _HOMOZYGOTE_PEAK = map(bands.t_peak, (priors.READING_DF, priors.HOMOZYGOTE_DF))
 _MIDDLE = bands.BAF_STEPS // 2
@@ -115,3 +115,47 @@ def _blocks(
             for d in range(bands.COLUMNS):
                 likelihood[row, d] = whole[d] + priors.UNRESPONSIVE**2 * (usual - whole[d])
             row += 1
+
+
+def reading_evidence(readings: Readings, markers: Markers, noise: Noise) -> np.ndarray:
+    return np.log(_ratios(readings, markers, noise, _BANDS, _CLIPPED))
+
+
+@kernel
+def _t_density(residual: float, variance: float) -> float:
+    spread = priors.READING_DF * variance
+    shape = spread / (spread + residual * residual)
+    return _READING_PEAK / np.sqrt(variance) * shape ** ((priors.READING_DF + 1) // 2)
+
+
+@kernel
+def _ratios(
+    readings: Readings, markers: Markers, noise: Noise, both_bands: np.ndarray, clipped: np.ndarray
+) -> np.ndarray:
+    found, df = np.ones(len(readings.row)), priors.HOMOZYGOTE_DF
+    for k in range(len(found)):
+        i, j, y, level = readings.row[k], readings.locus[k], readings.lrr[k], readings.level[k]
+        if y == y:
+            variance = (T_SCALE * noise.sigma[i] * markers.scale[j]) ** 2
+            wider = variance * (priors.LOSS_VARIANCE if readings.lost[k] else 1.0)
+            wider += (priors.MARKER_RESPONSE_SD * level) ** 2
+            moved = _t_density(y - level * markers.response[j], wider) + priors.LRR_OUTLIER
+            found[k] = (moved / (_t_density(y, variance) + priors.LRR_OUTLIER)) ** readings.worth[k]
+        code, half, d = (
+            np.int64(readings.code[k]),
+            readings.heterozygosity[k] / 2,
+            readings.column[k],
+        )
+        if code != bands.MISSING and not np.isnan(markers.frequency[j] + half):
+            steps, sd = abs(code - _MIDDLE), noise.homozygous_sd[i] * markers.end_scale[j]
+            width = _WIDTH_INDEX[
+                min(int(noise.baf_sd[i] * markers.baf_scale[j] / _STEP), len(_WIDTH_INDEX) - 1)
+            ]
+            q = 1 - markers.frequency[j] if code < _MIDDLE else markers.frequency[j]
+            shape = df * sd * sd / (df * sd * sd + ((_MIDDLE - steps) / bands.BAF_STEPS) ** 2)
+            homozygous = 2 * _HOMOZYGOTE_PEAK * shape ** ((df + 1) // 2) / sd
+            common = homozygous * (q - half) + priors.BAF_OUTLIER
+            usual = homozygous * clipped[width, BALANCED] + both_bands[width, steps, BALANCED]
+            band = homozygous * clipped[width, d] + both_bands[width, steps, d]
+            found[k] *= (1.0 if d == NO_DNA else common + half * band) / (common + half * usual)
+    return (1 - priors.UNRESPONSIVE) * found + priors.UNRESPONSIVE
