@@ -9,7 +9,7 @@ import numpy as np
 from gflflow.model import bands, emission, priors
 from gflflow.model.emission import Summary
 from gflflow.model.parameters import Noise, Response
-from gflflow.model.states import Menu, log_likelihoods, menu_of
+from gflflow.model.states import Menu, baf_by_copies, log_likelihoods, menu_of
 from gflflow.normalize.events import pooled
 
 _PURITIES = np.arange(2, 21) / 20
@@ -103,6 +103,8 @@ def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -
     totals = np.where(states.fraction == purity, states.major + states.minor, 2)
     # An inherited variant is in the normal cells too, and may have any level.
     inherited = priors.INHERITED / (1 + (summary.markers / priors.INHERITED_MARKERS) ** 2)
+    germline = baf_by_copies(summary.profile, Noise.stack([noise]), np.zeros(len(share)))[0]
+    inherited *= germline[:, :4].max(axis=1)
     homozygous = summary.profile.argmax(axis=1) >= bands.ONE_HAPLOTYPE - 1
     inherited[homozygous & (share < priors.INHERITED_RUNS)] = priors.INHERITED
     best: dict[int, Solution] = {}
@@ -116,6 +118,7 @@ def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -
             + emission.something_else(levels.level) ** weight[:, 0]
         )
         scores = np.log(each + inherited ** weight[:, 0] + 1e-300).sum(axis=1) - step**2 / 2 - costs
+        scores += np.log(purity)  # Few samples that are sent for an array are mostly normal.
         k = int(scores.argmax())
         if anchor not in best or scores[k] > best[anchor].log_posterior:
             ploidy, (compression, doubled) = (
