@@ -55,7 +55,8 @@ def evidence_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     other = np.log(emission.something_else(moved)) + any_baf
     certain = (other < (lrr + baf).max(axis=1)) | (moved == 0)
     best = (lrr + baf).argmax(axis=1)
-    certain &= baf[rows, best] - baf[:, expected] > _REFUTED
+    seen = fit.view.baf.by_copies
+    certain &= np.log(seen[rows, best] / seen[:, expected]) > _REFUTED
     other -= baf[:, expected]
     baf, at = baf - baf[:, [expected]], (rows, nearest)
     better = other > lrr[at] + baf[at]

@@ -22,7 +22,7 @@ _LINKED_SNPS = 2
 # The copies of a duplication carry different alleles at this share of its SNPs.
 _UNLIKE_COPIES = 0.1
 # At some they differ throughout, so the bands say no more than this of whose it is.
-_MOST_BANDS = 1.5
+_MOST_BANDS = 3.0
 
 
 def without_strangers(codes: np.ndarray, trios: np.ndarray) -> np.ndarray:

@@ -7,11 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from gflflow.model.parameters import Noise
+from gflflow.model.plain import DIM
 from gflflow.normalize.changes import segment_sums
 from gflflow.normalize.contigs import Contig
 from gflflow.normalize.noise import median, quantile, robust_center, robust_sigma, thinned
 
 _HETEROZYGOTES_PER_BLOCK = 50
+# The zero of LRR is where BAF is balanced, if this share of the markers is.
+_LEAST_BALANCED = 0.1
 SPREAD_TO_SD = 1.25  # from the mean distance of a normal from its center
 _WINDOW = 1_000_000
 _MOST_WINDOWS = 500
@@ -82,8 +85,9 @@ def baf_noise(lrr: np.ndarray, baf: np.ndarray, noise: Noise) -> tuple[Noise, fl
     if len(blocks) >= 8:
         # The tightest blocks are the balanced ones, even if much of the genome is not.
         tight = median(blocks[blocks[:, 1] <= 1.4 * quantile(blocks[:, 1], 0.1), 1])
-        balanced = blocks[is_balanced(blocks, tight), 0]
-        center = robust_center(balanced) if len(balanced) else center
+        balanced = blocks[is_balanced(blocks, tight)]
+        if balanced[:, 2].sum() >= _LEAST_BALANCED * np.count_nonzero(lrr == lrr):
+            center = robust_center(balanced[:, 0])
     elif len(middle := some[np.abs(some - 0.5) < 0.25]):
         tight = np.abs(middle - noise.baf_center).mean()
     else:
@@ -112,6 +116,7 @@ def heterozygous_blocks(lrr: np.ndarray, baf: np.ndarray, center: float) -> np.n
     """Mean LRR, mean distance of heterozygotes from `center`, and length, by block."""
     distance = np.abs(baf - np.float32(center))
     hets = np.flatnonzero(distance < 0.3)
+    hets = hets[~(lrr[hets] < robust_center(lrr) + DIM)]  # With no DNA, BAF is anything.
     hets = hets[: len(hets) - len(hets) % _HETEROZYGOTES_PER_BLOCK]
     stops = hets[_HETEROZYGOTES_PER_BLOCK - 1 :: _HETEROZYGOTES_PER_BLOCK] + 1
     starts, lrr = np.concatenate([[0], stops]), lrr.clip(-1.5, 1.5)
