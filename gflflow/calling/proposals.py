@@ -19,6 +19,8 @@ from gflflow.spans import expand, spans_of, union
 LEAST_EVIDENCE = 7.0
 # In ranking the spans, one array counts for at most this much evidence.
 _ONE_VOTE = 20.0
+# A long event that normalization found comes before any of its pieces.
+_WHOLE_EVENT = 1e4
 # In the search, each marker of a run costs this much, and no copies or two more this much besides.
 _MARKER_COST, _RARER = 0.05, 2.0
 # A heterozygous cluster this many times as wide may hold the bands of a common gain.
@@ -65,23 +67,23 @@ def propose(
             for start, stop in (spans + contig.start).tolist()
         ]
 
-    def add(start: int, stop: int, rows: Sequence[int], copies: int, evidence: float) -> None:
+    def add(start: int, stop: int, rows: Sequence[int], copies: int, votes: float) -> None:
         owners = tuple((arrays[row].index, min(copies, len(tracks.levels) - 1)) for row in rows)
-        support = min(evidence, _ONE_VOTE) * arrays[rows[0]].passed
+        support = votes * arrays[rows[0]].passed
         found.append((Proposal(contig.start + start, contig.start + stop, owners), support))
 
     for row, array in enumerate(arrays):
         for event in array.events_on(contig):
             if event.germline and event.copies != tracks.expected:
                 start, stop = event.start - contig.start, event.stop - contig.start
-                add(start, stop, [row], event.copies, _ONE_VOTE)
+                add(start, stop, [row], event.copies, _WHOLE_EVENT)
     for sign in -1, 1:
         for windows in (
             _own_windows(tracks, candidates, sign),
             _shared_windows(tracks, arrays, candidates, sign),
         ):
-            for run in _runs(tracks, *windows, sign, fewest, least):
-                add(*run)
+            for start, stop, rows, copies, evidence in _runs(tracks, *windows, sign, fewest, least):
+                add(start, stop, rows, copies, min(evidence, _ONE_VOTE))
     return in_order(found)
 
 

@@ -109,20 +109,22 @@ def find_events(
 
     is_run = dict(zip(rows, (lrr + baf + menu.log_prior)[:, 1:].argmax(axis=1) == 0, strict=True))
 
-    sizes = np.diff(spans)[:, 0]
+    sizes, pure = np.diff(spans)[:, 0], menu.states.fraction[2] == 1
+    is_mosaic_gain = [pure and one and one.copies == 3 and one.fraction < 1 for one in verdicts]
 
     def is_one(parts: list[int], row: int) -> bool:
         last, start, stop = parts[-1], spans[parts[0], 0], spans[row, 1]
         covered = sizes[parts].sum() + sizes[row]
+        if covered < (1 - BETWEEN) * (stop - start) and not is_mosaic_gain[row]:
+            return False
+        inner = np.array([k for k in range(parts[0], row) if verdicts[k] and k not in parts], int)
+        apart = sizes[inner].sum()
+        if is_mosaic_gain[row]:  # With a third haplotype its bands differ, but not its level.
+            alike = np.abs(summary.level[inner] - summary.level[row]) < summary.level[row] / 2
+            covered, apart = covered + sizes[inner[alike]].sum(), sizes[inner[~alike]].sum()
         if covered < (1 - BETWEEN) * (stop - start):
             return False
-        normal = (
-            stop
-            - start
-            - covered
-            - sum(sizes[k] for k in rows if parts[0] < k < row and k not in parts)
-        )
-        if normal > max(_MOST_NORMAL, BETWEEN / 4 * covered):
+        if stop - start - covered - apart > max(_MOST_NORMAL, BETWEEN / 4 * covered):
             return False
         if is_run[last] != is_run[row]:  # It may lie inside another event, but extends none.
             return False
