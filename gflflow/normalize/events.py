@@ -17,8 +17,8 @@ WHOLE = 0.8
 BETWEEN = 0.2
 # Of that, this many markers or a quarter may look normal.
 _MOST_NORMAL = 300
-# So many events may lie inside one, as where a mosaic trisomy has three haplotypes.
-_LOOK_BACK = 50
+# So many events may lie between two parts of one.
+_LOOK_BACK = 20
 _HETEROZYGOUS = np.abs(bands.BAF_VALUES - 0.5) < 0.4
 
 
@@ -143,10 +143,11 @@ def find_events(
             (parts for parts in groups[first:][:-_LOOK_BACK:-1] if is_one(parts, row)), None
         ):
             found.append(row)
+            groups.append(groups.pop(groups.index(found)))
         else:
             groups.append([row])
     events = []
-    for parts in groups:
+    for parts in sorted(groups):
         start, stop, verdict = spans[parts[0], 0], spans[parts[-1], 1], verdicts[parts[0]]
         whole = pooled(summary.at(parts))
         if len(parts) > 1:
