@@ -32,7 +32,7 @@ ingest:
   clusters: keep
 
 normalize:
-  waves: true                   # correct genomic waves
+  waves: true                   # correct genomic waves, by smoothing and with either file below
   gc_model: null                # GC content by marker, to correct waves by regression
   fasta: null                   # reference genome, to compute that content instead
   baselines: true               # learn each marker's clusters and noise, and shared patterns
@@ -59,17 +59,17 @@ segment:
     a: 1
     b: 5
     c: 0.2
-  max_group_size: 64            # larger pedigrees are split along family lines
+  max_group_size: 64            # larger families are segmented in parts, and genotyped whole
   catalog_jump_weight: 1        # below 1, jumps at the ends of catalog entries cost less
 
 calling:
-  min_markers: 3
+  min_markers: 3                # of a call; in a germline one, at distinct positions
   min_quality: 3                # Phred scale: 3 is an even chance of a false call, 20 is 1 in 100
   genotype_confidence: 0.8      # a less probable genotype is a no-call
-  de_novo_rate: 0.0001          # prior chance per region and transmission
+  de_novo_rate: 0.0001          # prior chance per known variant and transmitted haplotype
   max_gap: 1000000              # bases; a call needs evidence on both sides of a wider gap
   catalog_regions: false        # use the catalog's spans and frequencies as priors
-  min_mosaic_length: 2000000    # bases
+  min_mosaic_length: 2000000    # bases; a tenth of it will do where LRR has moved too
   # For `method: paper`.
   r1: 10                        # least likelihood ratio
   r2_loss: 1.5                  # least mean LRR of a loss, in sigma
