@@ -16,7 +16,9 @@ from gflflow.model.plain import hardy_weinberg
 _GRID = 24
 # Ranges of log evidence in which most candidates are noise, and nearly all are real. They
 # lie close together, since short variants outnumber long ones by more in some cohorts than others.
-_FAINT, _SURE = (7.0, 9.5), (12.0, 20.0)
+_FAINT, _SURE = (6.5, 9.0), (12.0, 20.0)
+# Real ones are this much denser near the threshold than in the second range, being shorter.
+_SHORTER = 1.5
 _OTHERS = [0, 2, 3]  # the haplotypes that differ from the usual one
 # Carriers' worth of belief that a variant is of the cohort's usual kinds.
 _SHARES_WEIGHT = 0.3
@@ -44,7 +46,7 @@ def private_rate(evidence: np.ndarray, values: float, people: int, share: float)
     """The prior odds of a private loss, or gain, per marker and person, by empirical Bayes.
 
     `evidence` is each rare candidate's log-likelihood ratio plus the log prior of its span. Real
-    variants spread evenly over it, while noise thins out as its exponential. So the number of
+    variants spread nearly evenly over it, while noise thins out as its exponential. So the number of
     sure candidates gives the first density, and that of faint ones the second, with whatever
     tails the noise really has. `share` is that of its direction among all variants.
     """
@@ -53,7 +55,7 @@ def private_rate(evidence: np.ndarray, values: float, people: int, share: float)
     density = priors.PRIVATE_RATE_VALUES * priors.EVIDENCE_DENSITY
     window = np.exp(-_FAINT[0]) - np.exp(-_FAINT[1])
     usual = priors.PRIVATE_RATE * share * (100 / max(people, 1)) ** (2 - priors.SPECTRUM)
-    real = sure / (_SURE[1] - _SURE[0]) + density * usual
+    real = _SHORTER * sure / (_SURE[1] - _SURE[0]) + density * usual
     noise = max(faint - real * (_FAINT[1] - _FAINT[0]), 0) / window + density
     # Cleaner noise than the model's can only be chance, or candidates that were never proposed.
     return float(f"{real / max(noise, density + values * priors.EVIDENCE_DENSITY / 4):.3g}")
@@ -127,7 +129,10 @@ class Frequencies:
         alone = 2 * f * (1 - f) ** max(haplotypes - 2, 0)
         weight *= private * rates.segregating / np.sum(weight * alone)
         weight[0] += private * (1 - rates.segregating) / alone[0]
-        prior = np.log(weight) + log_prior[:, None]
+        # A site has the rate of its own kind.
+        lost = (self.counts[:, 0] + 1e-9) / (self.counts[:, _OTHERS].sum(axis=1) + 2e-9)
+        kind = (lost * rates.loss + (1 - lost) * rates.gain) / private
+        prior = np.log(weight) + (log_prior + np.log(kind))[:, None]
         if known.any():
             seen = seen_elsewhere[known][:, _OTHERS].sum(axis=1, keepdims=True)
             shape = (seen + 0.5) * np.log(f) + (seen_elsewhere[known][:, 1:2] + 0.5) * self.absent

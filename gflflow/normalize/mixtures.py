@@ -68,11 +68,17 @@ def plain_mixture(baf: np.ndarray, chromosomes: int) -> tuple[float, bool]:
 
 
 def faint_mixture(baf: np.ndarray, frequency: np.ndarray) -> float:
-    """The share of other DNA, from how homozygotes lean toward alleles that are common."""
+    """The share of other DNA, from how homozygotes lean toward alleles that are common.
+
+    It is the median over parts of the genome, since a mosaic trisomy leans so on one chromosome.
+    """
     lean = np.minimum(baf, 1 - baf)
     used = (lean < 0.2) & ~np.isnan(frequency)
     lean, other = lean[used].astype(float), np.where(baf < 0.5, frequency, 1 - frequency)[used]
     if len(lean) < _FEWEST or other.std(dtype=float) < 0.05:
         return 0.0
-    other = other - other.mean(dtype=float)
-    return max(float(np.sum(lean * other) / np.sum(other * other)), 0.0)
+    slopes = []
+    for part in np.array_split(np.arange(len(lean)), min(_PARTS, len(lean) // _FEWEST)):
+        centered = other[part] - other[part].mean(dtype=float)
+        slopes.append(np.sum(lean[part] * centered) / (np.sum(centered**2) + 1e-9))
+    return max(float(np.median(slopes)), 0.0)

@@ -123,6 +123,26 @@ def test_baf_profiles(batch):
 
 
 @on_batches
+def test_reading_evidence(batch):
+    row, locus = np.indices(batch.shape).reshape(2, -1)
+    rng, frequency = batch.rng, batch.markers.frequency[locus]
+    readings = plain.Readings(
+        row,
+        locus,
+        batch.lrr.ravel(),
+        bands.baf_codes(batch.baf).ravel(),
+        worth=rng.uniform(0, 1, len(row)),
+        heterozygosity=2 * frequency * (1 - frequency),
+        level=rng.uniform(-3, 1, len(row)),
+        lost=rng.random(len(row)) < 0.5,
+        column=rng.integers(bands.COLUMNS, size=len(row)),
+    )
+    noise = batch.noise._replace(baf_sd=rng.choice(bands.WIDTHS[6:24], batch.shape[0]).astype(f32))
+    batch.markers.baf_scale[:] = rng.choice([0.5, 1, 2, 16], batch.shape[1])
+    agree("reading_evidence", readings, batch.markers, noise)
+
+
+@on_batches
 def test_fit_mixture(batch):
     rng, people, ploidy = batch.rng, batch.shape[1], int(batch.rng.integers(1, 3))
     means = Response(rng.uniform(0.3, 1), background=rng.choice([0, 2])).level(COPIES, ploidy)
