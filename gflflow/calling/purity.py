@@ -20,7 +20,7 @@ _ANCHORS = range(1, 7)
 _MOST_STRETCHES, _LONG = 60, 200
 # A stretch's state counts this many times its share of the genome, and at least once.
 _GENOME_WEIGHT = 8.0
-# The cost of no copies over this share of the genome, or more.
+# The cost of no copies, or of no state, over this share of the genome, or more.
 _EMPTY_COST, _LARGE = 8.0, 0.1
 # Two solutions differ if their ploidy or their purity does by this much. The second fits too if
 # the first is not this much likelier, as a logarithm.
@@ -109,8 +109,9 @@ def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -
     inherited *= germline[:, :4].max(axis=1)
     homozygous = summary.profile.argmax(axis=1) >= bands.ONE_HAPLOTYPE - 1
     inherited[homozygous & (share < priors.INHERITED_RUNS)] = priors.INHERITED
-    # No cell lives without a large part of its genome.
-    rest *= np.exp(-_EMPTY_COST * np.minimum(share / _LARGE, 1)[:, None] * (totals == 0))
+    # No cell lives without a large part of its genome, and such a part always fits some state.
+    large = np.exp(-_EMPTY_COST * np.minimum(share / _LARGE, 1))
+    rest *= np.where(totals == 0, large[:, None], 1)
     best: dict[int, Solution] = {}
     for anchor, step in product(_ANCHORS, _SLOPE_STEPS):
         response = Response(batch.slope * np.exp(step * max(batch.log_sd, _LEAST_LOG_SD)), 0.0)
@@ -119,7 +120,7 @@ def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -
         lrr = np.exp(emission.lrr_log_likelihood(levels, states.copies, 2, response))
         each = (
             np.einsum("rs,krs->kr", lrr, rest)
-            + emission.something_else(levels.level) ** weight[:, 0]
+            + large * emission.something_else(levels.level) ** weight[:, 0]
         )
         scores = np.log(each + inherited ** weight[:, 0] + 1e-300).sum(axis=1) - step**2 / 2 - costs
         scores += np.log(purity)  # Few samples that are sent for an array are mostly normal.

@@ -26,6 +26,8 @@ _NEAR_ZERO = 3.0
 _CONFIRMATION = 2.0
 # An event in fewer cells than this has vague ends, so one in twice as many lends its own.
 _FAINT = 0.35
+# Runs of homozygosity of up to this many times the least length of a mosaic event are common.
+_INHERITED_RUN = 2
 # Purity is reported if an event of this quality is in all of the tumor's cells.
 _SURE = 20
 
@@ -145,7 +147,7 @@ class Tumor:
         """A run of homozygosity is inherited if the normal cells have it too, or if it is short."""
         if event.changes(expected) or self.normal:
             return False
-        short = relative_length(event, position, settings) < 1
+        short = relative_length(event, position, settings) < _INHERITED_RUN
         return short or event.fraction > self.solution.purity + 0.15
 
     def confirmed(

@@ -107,8 +107,9 @@ def find_events(
     lrr, baf = log_likelihoods(summary.at(rows), menu.states, response, noise)
     fits = dict(zip(rows, (lrr + baf)[:, 1:], strict=True))
 
-    is_run = dict(zip(rows, (lrr + baf + menu.log_prior)[:, 1:].argmax(axis=1) == 0, strict=True))
-
+    runs = (lrr + baf + menu.log_prior)[:, 1:].argmax(axis=1) == 0
+    runs &= summary.profile[rows].argmax(axis=1) >= bands.ONE_HAPLOTYPE - 1
+    is_run = dict(zip(rows, runs, strict=True))
     sizes, pure = np.diff(spans)[:, 0], menu.states.fraction[2] == 1
     is_mosaic_gain = [pure and one and one.copies == 3 and one.fraction < 1 for one in verdicts]
 
