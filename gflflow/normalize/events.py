@@ -19,6 +19,7 @@ BETWEEN = 0.2
 _MOST_NORMAL = 300
 # So many events may lie between two parts of one.
 _LOOK_BACK = 20
+_NEARLY_HOMOZYGOUS = 0.4  # as an imbalance
 _HETEROZYGOUS = np.abs(bands.BAF_VALUES - 0.5) < 0.4
 
 
@@ -108,7 +109,7 @@ def find_events(
     fits = dict(zip(rows, (lrr + baf)[:, 1:], strict=True))
 
     runs = (lrr + baf + menu.log_prior)[:, 1:].argmax(axis=1) == 0
-    runs &= summary.profile[rows].argmax(axis=1) >= bands.ONE_HAPLOTYPE - 1
+    lopsided = np.append(bands.IMBALANCES, 0)[summary.profile.argmax(axis=1)] >= _NEARLY_HOMOZYGOUS
     is_run = dict(zip(rows, runs, strict=True))
     sizes, pure = np.diff(spans)[:, 0], menu.states.fraction[2] == 1
     is_mosaic_gain = [pure and one and one.copies == 3 and one.fraction < 1 for one in verdicts]
@@ -127,7 +128,9 @@ def find_events(
             return False
         if stop - start - covered - apart > max(_MOST_NORMAL, BETWEEN / 4 * covered):
             return False
-        if is_run[last] != is_run[row]:  # It may lie inside another event, but extends none.
+        # A run of homozygosity may lie inside any event, but extends only one that looks like it.
+        alike_runs = spans[last, 1] == spans[row, 0] and lopsided[[last, row]].all()
+        if is_run[last] != is_run[row] and not alike_runs:
             return False
         before, level = np.sum([fits[part] for part in parts], axis=0), summary.level[[last, row]]
         error = np.sqrt(np.sum((summary.variance + summary.shared)[[last, row]]))
