@@ -17,13 +17,7 @@ _GRID = 24
 # Ranges of log evidence in which most candidates are noise, and nearly all are real. They
 # lie close together, since short variants outnumber long ones by more in some cohorts than others.
 _FAINT, _SURE = (6.5, 9.0), (12.0, 20.0)
-# Real ones are this much denser near the threshold than in the second range, being shorter.
-_SHORTER = 1.5
 _OTHERS = [0, 2, 3]  # the haplotypes that differ from the usual one
-# Carriers' worth of belief that a variant is of the cohort's usual kinds.
-_SHARES_WEIGHT = 0.3
-# The chance that a loss also has a gain allele that nobody shows, or the reverse.
-_UNSEEN_KIND = 0.01
 
 
 class Rates(NamedTuple):
@@ -46,7 +40,7 @@ def private_rate(evidence: np.ndarray, values: float, people: int, share: float)
     """The prior odds of a private loss, or gain, per marker and person, by empirical Bayes.
 
     `evidence` is each rare candidate's log-likelihood ratio plus the log prior of its span. Real
-    variants spread nearly evenly over it, while noise thins out as its exponential. So the number of
+    variants spread nearly evenly over it, while noise thins out exponentially. So the number of
     sure candidates gives the first density, and that of faint ones the second, with whatever
     tails the noise really has. `share` is that of its direction among all variants.
     """
@@ -55,7 +49,7 @@ def private_rate(evidence: np.ndarray, values: float, people: int, share: float)
     density = priors.PRIVATE_RATE_VALUES * priors.EVIDENCE_DENSITY
     window = np.exp(-_FAINT[0]) - np.exp(-_FAINT[1])
     usual = priors.PRIVATE_RATE * share * (100 / max(people, 1)) ** (2 - priors.SPECTRUM)
-    real = _SHORTER * sure / (_SURE[1] - _SURE[0]) + density * usual
+    real = priors.SHORTER * sure / (_SURE[1] - _SURE[0]) + density * usual
     noise = max(faint - real * (_FAINT[1] - _FAINT[0]), 0) / window + density
     # Cleaner noise than the model's can only be chance, or candidates that were never proposed.
     return float(f"{real / max(noise, density + values * priors.EVIDENCE_DENSITY / 4):.3g}")
@@ -144,7 +138,7 @@ class Frequencies:
 
     def _shares(self, counts: np.ndarray) -> np.ndarray:
         """[row, allele] shares among the unusual haplotypes, from their counts."""
-        shares = counts.clip(0) * (self.usual > 0) + _SHARES_WEIGHT * self.usual
+        shares = counts.clip(0) * (self.usual > 0) + priors.SHARES_WEIGHT * self.usual
         return shares / shares.sum(axis=1, keepdims=True)
 
     def without(
@@ -173,8 +167,8 @@ class Frequencies:
         )
         # Otherwise a parent with both kinds, and so two copies, would explain any new event.
         lost, gained = self.counts[variants, 0], self.counts[variants, 2:].sum(axis=1)
-        frequency[:, 0] *= np.clip(1 + lost - gained.clip(max=1), _UNSEEN_KIND, 1)
-        frequency[:, 2:] *= np.clip(1 + gained - lost.clip(max=1), _UNSEEN_KIND, 1)[:, None]
+        frequency[:, 0] *= np.clip(1 + lost - gained.clip(max=1), priors.UNSEEN_KIND, 1)
+        frequency[:, 2:] *= np.clip(1 + gained - lost.clip(max=1), priors.UNSEEN_KIND, 1)[:, None]
         frequency *= (mean / frequency.sum(axis=1))[:, None]
         frequency[:, 1] = 1 - frequency[:, _OTHERS].sum(axis=1)
         return Prior(present, frequency)

@@ -6,9 +6,6 @@ from gflflow.model import priors
 from gflflow.model.parameters import COPIES
 from gflflow.model.plain import haplotypes_by_total
 
-# An entry with no frequency counts as one carrier among this many haplotypes.
-_UNSTATED = 0.05
-
 
 def catalog_haplotypes(copy_number: np.ndarray, carriers: np.ndarray) -> np.ndarray:
     """Counts of each haplotype, as [entry, allele].
@@ -16,7 +13,9 @@ def catalog_haplotypes(copy_number: np.ndarray, carriers: np.ndarray) -> np.ndar
     They come from the [entry, sample] copy numbers, which are negative where missing, and
     otherwise from the share of `carriers`, which may be NaN.
     """
-    share = np.where(np.isnan(carriers), _UNSTATED, 1 - np.sqrt(1 - carriers)).clip(1e-3, 0.9)
+    share = np.where(np.isnan(carriers), priors.UNSTATED_FREQUENCY, 1 - np.sqrt(1 - carriers)).clip(
+        1e-3, 0.9
+    )
     gains = 1 - priors.LOSSES
     kinds = priors.LOSSES, gains * (1 - priors.TRIPLICATIONS), gains * priors.TRIPLICATIONS
     frequency = np.insert(share[:, None] * kinds, 1, 1 - share, axis=1)

@@ -11,8 +11,6 @@ from gflflow.calling.runs import best_runs
 from gflflow.model import priors
 
 PARENTS = ("paternal", "maternal")
-# The cost of a stretch of disomy.
-_DISOMY_COST = 30.0
 # One homolog of the parent leaves this share of the parent's heterozygotes at most, and both
 # leave all but this share.
 _NEARLY_NONE = 0.1
@@ -42,7 +40,7 @@ def find_disomy(baf: np.ndarray) -> list[Disomy]:
     telling, child, father = telling[child >= 0], child[child >= 0], father[child >= 0]
     misread = np.log(priors.MISREAD)
     score = np.where([child == father, child == 2 - father], 0, misread) - misread * (child != 1)
-    costs, found = np.full(2, _DISOMY_COST), []
+    costs, found = np.full(2, priors.DISOMY_COST), []
     for first, last, side in best_runs(score, costs, np.zeros(len(telling), bool)).tolist():
         start, stop = int(telling[first]), int(telling[last - 1]) + 1
         own, parent = snp_genotypes(baf[[0, 1 + side], start:stop])

@@ -25,6 +25,7 @@ _WHOLE_EVENT = 1e4
 _MARKER_COST, _RARER = 0.05, 2.0
 # A heterozygous cluster this many times as wide may hold the bands of a common gain.
 BLURRED = 2.0
+_BLURRED_APART = 3
 
 
 class Proposal(NamedTuple):
@@ -155,8 +156,11 @@ def _linked(tracks: Tracks, people: int) -> np.ndarray:
     Where it is a gain, it widens their heterozygous clusters too, which counts as a faint link.
     """
     error = link_error(people)
-    blurred = tracks.markers.baf_scale > BLURRED
-    link = (tracks.markers.link + 2 * error * (blurred & np.r_[False, blurred[:-1]])) * ~tracks.gaps
+    blurred = np.flatnonzero(tracks.markers.baf_scale > BLURRED)
+    near = np.flatnonzero(np.diff(blurred) <= _BLURRED_APART)  # Others have few heterozygotes.
+    link = tracks.markers.link.copy()
+    link[expand(blurred[near] + 1, blurred[near + 1] + 1)[1]] += 2 * error
+    link[tracks.gaps] = 0
     a, b, c = link[:-2], link[1:-1], link[2:]
     # Of three links in a row, more than one must stand out.
     found = (a + b + c > 4 * error) & (a + b + c - np.maximum(a, np.maximum(b, c)) > error)

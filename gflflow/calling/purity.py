@@ -20,8 +20,6 @@ _ANCHORS = range(1, 7)
 _MOST_STRETCHES, _LONG = 60, 200
 # A stretch's state counts this many times its share of the genome, and at least once.
 _GENOME_WEIGHT = 8.0
-# The cost of no copies, or of no state, over this share of the genome, or more.
-_EMPTY_COST, _LARGE = 8.0, 0.1
 # Two solutions differ if their ploidy or their purity does by this much. The second fits too if
 # the first is not this much likelier, as a logarithm.
 _OTHER_PLOIDY, _OTHER_PURITY, _FITS_TOO = 0.5, 0.2, 2.0
@@ -110,7 +108,7 @@ def _solutions(summary: Summary, noise: Noise, batch: Response, purity: float) -
     homozygous = summary.profile.argmax(axis=1) >= bands.ONE_HAPLOTYPE - 1
     inherited[homozygous & (share < priors.INHERITED_RUNS)] = priors.INHERITED
     # No cell lives without a large part of its genome, and such a part always fits some state.
-    large = np.exp(-_EMPTY_COST * np.minimum(share / _LARGE, 1))
+    large = np.exp(-priors.EMPTY_COST * np.minimum(share / priors.EMPTY_SHARE, 1))
     rest *= np.where(totals == 0, large[:, None], 1)
     best: dict[int, Solution] = {}
     for anchor, step in product(_ANCHORS, _SLOPE_STEPS):

@@ -19,8 +19,6 @@ _SAMPLED = 2000
 _MOST_EVIDENCE = 9.0
 # A parent has two haplotypes, so all its heterozygous SNPs together count as this many.
 _LINKED_SNPS = 2
-# The copies of a duplication carry different alleles at this share of its SNPs.
-_UNLIKE_COPIES = 0.1
 # At some they differ throughout, so the bands say no more than this of whose it is.
 _MOST_BANDS = 3.0
 
@@ -71,7 +69,7 @@ def haplotype_evidence(
         loss += np.log(2) * np.minimum(either, _LINKED_SNPS)
         loss = loss.clip(2 * np.log(priors.UNRESPONSIVE), loss_llr.clip(0) + _MOST_EVIDENCE)
         has_b = own * (1 - other) / (own * (1 - other) + other * (1 - own))
-        has_b = has_b.clip(_UNLIKE_COPIES, 1 - _UNLIKE_COPIES)
+        has_b = has_b.clip(priors.UNLIKE_COPIES, 1 - priors.UNLIKE_COPIES)
         agrees = 2 * (b_doubled * has_b + (1 - b_doubled) * (1 - has_b))
         gain = np.bincount(row, np.log(agrees), len(trios)).clip(-_MOST_BANDS, _MOST_BANDS)
         this_side = factors.swapaxes(1, 1 + side)

@@ -22,8 +22,6 @@ from gflflow.normalize.stretches import Signal, array_waves, find_stretches
 _LONG = 200, 4000
 # A stretch is a normal neighbor if its level has less than this log-likelihood ratio.
 _NEAR_ZERO = 3.0
-# The cost of an event whose span another sample has given.
-_CONFIRMATION = 2.0
 # An event in fewer cells than this has vague ends, so one in twice as many lends its own.
 _FAINT = 0.35
 # Runs of homozygosity of up to this many times the least length of a mosaic event are common.
@@ -86,7 +84,7 @@ class Tumor:
         expected, noise = contig.expected(self.array.sex), self.normal.noise
         if summary.level[0] ** 2 < 4 * (summary.variance + summary.shared)[0]:
             return None
-        menu = menu_of(expected, noise, _CONFIRMATION, priors.SOMETHING_ELSE)
+        menu = menu_of(expected, noise, priors.CONFIRMATION_COST, priors.SOMETHING_ELSE)
         (found,) = judge(summary, menu, self.batch.response_on(contig), noise)
         return found if found and found.copies != expected and found.fraction == 1 else None
 
@@ -173,7 +171,7 @@ class Tumor:
                 menu.states.fraction <= self.solution.purity
             )
             menu = menu._replace(
-                log_prior=menu.log_prior + alike * (priors.DOSE_COST - _CONFIRMATION)
+                log_prior=menu.log_prior + alike * (priors.DOSE_COST - priors.CONFIRMATION_COST)
             )
             (verdict,) = judge(summary, menu, self._response(contig), noise)
             if verdict and verdict.copies == other.copies and summary.markers[0]:

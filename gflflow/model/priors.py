@@ -46,6 +46,8 @@ MOST_BIASED = 0.2
 SOMETHING_ELSE, SOMETHING_ELSE_LEVEL = 1e-3, 0.35
 # A state that lies s gains or losses from normal is s to this power times as common as one step.
 STEP_POWER = -3.0
+# SD of the logarithm of the slope between the batches of one platform.
+BATCH_LOG_SD = 0.25
 
 # Markers
 
@@ -74,6 +76,8 @@ MOSAIC, MOSAIC_MARKERS = 0.3, 1000
 GERMLINE_FRACTION = 0.85
 # Least share of a genome that lies in long runs of homozygosity.
 LEAST_AUTOZYGOSITY = 0.003
+# The cost of a dose of Y, over DOSE_COST: for whole copies, and for any other.
+WHOLE_DOSE, PART_DOSE = 0.8, 1.4
 
 # Tumors
 
@@ -88,6 +92,12 @@ DOUBLING_COST = 4.0
 # Probes that read some of the other allele, as Affymetrix's do, show only a share of an imbalance.
 # These are the shares that are tried, with their costs.
 COMPRESSIONS = {1.0: 0.0, 0.8: 2.0, 0.65: 2.0}
+# The cost of an event whose span another sample has given.
+CONFIRMATION_COST = 2.0
+# The cost of no copies, or of no state, over this share of the genome or more.
+EMPTY_COST, EMPTY_SHARE = 8.0, 0.1
+# Share of its events that are in only some cells, before its purity is known.
+IMPURE = 0.8
 
 # Variants
 
@@ -124,6 +134,9 @@ BAF_ARTIFACT = 1e-5
 LENGTH_OFFSET = 5.0
 # Cost for one carrier to have other ends than the rest.
 OTHER_ENDS_COST = 8.0
+# A balanced gain in all cells needs the variant on both haplotypes, so it is this much rarer,
+# unless the variant may be common.
+BALANCED_GAINS = 0.1
 
 # Frequencies
 
@@ -140,6 +153,14 @@ NEW_SHARE = 0.2
 # A catalog's entry shows on an array with this chance, and its frequency counts as this many
 # haplotypes, since it comes from other people.
 CATALOG_CHANCE, CATALOG_HAPLOTYPES = 0.8, 20.0
+# Real events are this much denser near the threshold than well above it, being shorter.
+SHORTER = 1.5
+# Carriers' worth of belief that a variant is of the cohort's usual kinds.
+SHARES_WEIGHT = 0.3
+# The chance that a loss also has a gain allele that nobody shows, or the reverse.
+UNSEEN_KIND = 0.01
+# An entry with no frequency counts as one carrier among this many haplotypes.
+UNSTATED_FREQUENCY = 0.05
 
 # Families
 
@@ -149,3 +170,7 @@ RECOMBINATION = 1e-8
 MISREAD = 0.01
 # Least chance that a child has the other haplotype than the SNPs show.
 OTHER_HAPLOTYPE = 0.005
+# The cost of a stretch of disomy.
+DISOMY_COST = 30.0
+# The copies of a duplication carry different alleles at this share of its SNPs.
+UNLIKE_COPIES = 0.1

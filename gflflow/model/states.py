@@ -16,9 +16,6 @@ FRACTIONS = np.arange(3, 100) / 100
 _MOST_COPIES = 32
 # BAF tells the minor copies if it favors them over any others by this log-likelihood ratio.
 _TELLS = 2.0
-# A balanced gain in all cells needs the variant on both haplotypes, so it is this much rarer,
-# unless the variant may be common.
-_BALANCED_GAINS = 0.1
 
 
 class Menu(NamedTuple):
@@ -178,7 +175,7 @@ def _germline_weights(width: int, common: bool = False) -> tuple[np.ndarray, np.
     by_pair = emission.imbalance_weights(imbalance, bands.WIDTHS[width], bands.IMBALANCES)
     totals, steps = np.minimum(major + minor, COPIES[-1]), steps_from(major, minor, (1, 1))
     shares = np.maximum(steps, 1) ** priors.STEP_POWER * ((minor > 0) | (totals < 2))
-    shares *= np.where((minor > 1) & (major == minor) & (not common), _BALANCED_GAINS, 1)
+    shares *= np.where((minor > 1) & (major == minor) & (not common), priors.BALANCED_GAINS, 1)
     shares = shares[:, None] * (totals[:, None] == COPIES)
     return by_pair, by_pair @ (shares / shares.sum(axis=0))
 

@@ -9,7 +9,7 @@ import numpy as np
 from gflflow.model import bands, priors
 from gflflow.model.emission import Summary
 from gflflow.model.parameters import LENGTHS, Noise, Response
-from gflflow.model.states import Menu, menu_of
+from gflflow.model.states import BEST_QUALITY, Menu, menu_of
 from gflflow.normalize import doses, waves
 from gflflow.normalize.arrays import Array, Batch
 from gflflow.normalize.complements import Complement
@@ -202,7 +202,11 @@ def _doses(
         found.x_copies = x + sum(shares) / max(whole.n_markers, 1)
         if (expected := by_role["X"].expected(array.sex)) and not array.tumor:
             level = whole.level + float(response.level(complement.ploidy, expected))
-            if change := doses.as_change(replace(whole, level=level), x, expected):
+            whole = replace(whole, level=level)
+            if complement.ploidy != expected:  # Its level and its heterozygotes both told that.
+                llr = (level / max(complement.x_sd, priors.LEAST_WAVE_SD)) ** 2 / 2
+                whole = replace(whole, lrr_llr=llr, quality=BEST_QUALITY)
+            if change := doses.as_change(whole, x, expected):
                 found.changes["X"] = change
 
     par = stretches.summary.at(stretches.on([c for c in contigs if c.role == "PAR"]))

@@ -29,7 +29,9 @@ def y_dose(x: float, y: Summary, par: Summary, response: Response) -> tuple[floa
     score += emission.baf_log_likelihood(par.profile, both, Noise(np.nan, baf_sd=_PAR_BAF_SD)).sum(
         axis=0
     )
-    cost = priors.DOSE_COST * np.select([_Y_DOSES == 1, _Y_DOSES % 1 == 0], [0, 0.8], 1.4)
+    cost = priors.DOSE_COST * np.select(
+        [_Y_DOSES == 1, _Y_DOSES % 1 == 0], [0, priors.WHOLE_DOSE], priors.PART_DOSE
+    )
     best = int((score - cost).argmax())
     return float(_Y_DOSES[best]), float(score[best] - score[_Y_DOSES == 1][0])
 
@@ -42,5 +44,6 @@ def as_change(event: Event, dose: float, expected: int) -> Event | None:
     steps = int(np.sign(change) * max(np.ceil(abs(change) - (1 - priors.GERMLINE_FRACTION)), 1))
     copies, fraction = expected + steps, round(min(change / steps, 1.0), 3)
     minor = 0 if copies < 2 else event.minor if copies == event.copies else UNKNOWN
-    quality = event.quality or BEST_QUALITY
+    odds = max(event.lrr_llr - priors.DOSE_COST, 0)
+    quality = event.quality or round(min(10 / np.log(10) * np.logaddexp(0, odds), BEST_QUALITY), 1)
     return replace(event, copies=copies, fraction=fraction, minor=minor, quality=quality)

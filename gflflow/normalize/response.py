@@ -18,8 +18,6 @@ USUAL_SLOPES = 0.22, 1.2
 _FEWEST_MARKERS, _EVENTS_PER_ARRAY = 15, 8
 # The slope counts as learned once its logarithm has at most this SD.
 _LEARNED_SD = 0.2
-# SD of the logarithm of the slope between the batches of one platform.
-_BATCH_LOG_SD = 0.25
 
 
 class Evidence(NamedTuple):
@@ -41,7 +39,10 @@ def slope_evidence(spans: np.ndarray, summary: Summary, noise: Noise, tumor: boo
     rows = rows[np.argsort(-summary.markers[rows], kind="stable")][:_EVENTS_PER_ARRAY]
     if not len(rows):
         return Evidence(spans[:0], np.zeros((0, len(SLOPES))))
-    summary, menu = summary.at(rows), menu_of(2, noise, 0.0, 0.8 if tumor else priors.MOSAIC)
+    summary, menu = (
+        summary.at(rows),
+        menu_of(2, noise, 0.0, priors.IMPURE if tumor else priors.MOSAIC),
+    )
     baf = log_likelihoods(summary, menu.states, Response(), noise)[1]
     rest, found = baf + menu.log_prior, []
     for slope in SLOPES:
@@ -71,7 +72,7 @@ def learn_response(evidence: Sequence[Evidence], before: Response) -> Response:
 
 def for_a_batch(platform: Response) -> Response:
     """What a platform's response says of one of its batches."""
-    return Response(platform.slope, float(np.hypot(platform.log_sd, _BATCH_LOG_SD)))
+    return Response(platform.slope, float(np.hypot(platform.log_sd, priors.BATCH_LOG_SD)))
 
 
 def is_learned(response: Response) -> bool:
