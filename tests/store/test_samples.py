@@ -166,7 +166,9 @@ def test_columns_that_are_not_used_are_named(tmp_path):
     assert samples["subject"].to_list() == ["1", "2"]
     assert "not used: replicate, Status, age, father. To use its parents" in job.skipped[0]
     both = dict.fromkeys(("samples", "pedigree"), tmp_path / "samples")
-    assert run_ingest(tmp_path / "out", tmp_path / "in", **both).skipped[0].endswith("Status, age.")
+    assert (
+        run_ingest(tmp_path / "out", tmp_path / "in", **both).skipped[0].endswith("replicate, age.")
+    )
 
 
 def test_ids_that_repeat_across_families(tmp_path):
