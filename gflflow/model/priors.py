@@ -1,4 +1,4 @@
-"""Every prior of the model, with its unit and its reason, by the step that uses it.
+"""The priors of the model, with their units and reasons, by the step that uses them.
 
 A cost is minus the natural log of a prior chance. LRR is in log2 units.
 """
