@@ -91,8 +91,10 @@ def test_two_faint_arrays_confirm_each_other_only_where_variants_recur():
 @pytest.mark.parametrize("odds", [1e-5, 1e-4])
 def test_the_rate_of_private_events_is_where_real_and_false_ones_are_equally_many(odds):
     rng, noise = np.random.default_rng(0), 3e6
-    false = 7 + rng.exponential(size=round(noise * np.exp(-7)))
-    real = rng.uniform(0, 60, round(60 * noise * odds))
+    false = 5 + rng.exponential(size=round(noise * np.exp(-5)))
+    # Short variants, whose evidence is weak, are the commoner.
+    weak = rng.uniform(0, 12, round(12 * noise * odds))
+    real = np.r_[weak, rng.uniform(12, 60, round(48 * noise * odds / priors.SHORTER))]
     assert private_rate(np.r_[false, real], 1e8, 100, 0.7) == pytest.approx(odds, rel=0.25)
 
 
