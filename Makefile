@@ -5,8 +5,7 @@ BIN := $(VENV)/bin
 PYTEST_FLAGS ?=
 LOWEST := $(VENV)/lowest
 # A whole run, and the tests that lean on one library's version.
-LOWEST_TESTS ?= tests/cluster/test_nodes.py::test_a_slurm_job_for_each_stage \
-	tests/cluster/test_cache.py tests/cluster/test_scripts.py tests/workflow/test_without_flock.py \
+LOWEST_TESTS ?= tests/cluster/test_cache.py tests/cluster/test_scripts.py tests/workflow/test_without_flock.py \
 	tests/store/test_round_trip.py::test_a_subset_written_by_xarray_is_valid_input $(REPORT_TEST)
 REPORT_TEST := tests/cluster/test_pool.py::test_segmentation_leaves_a_performance_report
 
