@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gflflow.calling.mixture import Fit
+from gflflow.calling.span_fit import Fit
 from gflflow.calling.tracks import REACH, Tracks
 from gflflow.model import priors
 from gflflow.model.parameters import LEAST_RESPONSE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gflflow.calling.mixture import Fit
+from gflflow.calling.span_fit import Fit
 from gflflow.model import bands, emission, priors
 from gflflow.model.parameters import ALLELES, COPIES, LEAST_RESPONSE
 from gflflow.model.plain import haplotypes_by_total, levers, offset_prior, t_weight

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gflflow.calling.ends import likely_ends, marker_evidence
-from gflflow.calling.mixture import Fit, Outcome, Span, fit_span, is_rare
+from gflflow.calling.mixture import Outcome, fit_span, is_rare
 from gflflow.calling.proposals import LEAST_EVIDENCE, Proposal
 from gflflow.calling.readings import RULED_OUT, evidence_of, take_readings
+from gflflow.calling.span_fit import Fit, Span
 from gflflow.calling.tracks import Tracks
 from gflflow.model.parameters import Markers
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from gflflow.calling.mixture import Span
 from gflflow.calling.proposals import Proposal
+from gflflow.calling.span_fit import Span
 from gflflow.calling.tracks import Tracks
 from gflflow.model import bands, priors
 from gflflow.model.parameters import T_SCALE, MarkerPriors, Markers, Noise, Response
