@@ -99,25 +99,6 @@ def store(typing_context: Any, array: Any, row: Any, vector: Any) -> Any:
     return types.void(array, row, VECTOR), generate
 
 
-def _at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    if (kind.dtype, kind.layout) != (types.float32, "C"):
-        raise TypeError(f"a vector needs contiguous float32 values, not {kind}")
-    index = context.cast(builder, values[1], signature.args[1], types.intp)
-    first = builder.gep(context.make_array(kind)(context, builder, values[0]).data, [index])
-    return builder.bitcast(first, FLOATS.as_pointer())
-
-
-@intrinsic(lambda array, index: plain_vector(lanes_at(array, index)))
-def load_at(typing_context: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index : index + LANES]`, unchecked."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_at(context, builder, signature, values), typ=FLOATS, align=4)
-
-    return VECTOR(array, index), generate
-
-
 @intrinsic(lambda array, row: None)
 def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     """Start to bring a row into the cache. The row need not exist."""
